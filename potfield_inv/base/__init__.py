@@ -1,0 +1,1 @@
+"""What every layer shares: argument checks, warnings, threads and progress."""

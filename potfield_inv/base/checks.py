@@ -1,0 +1,68 @@
+"""Argument checks and the package's warning."""
+
+import math
+import sys
+import warnings
+from collections.abc import Collection
+from pathlib import Path
+from types import FrameType
+from typing import Any
+
+import numpy as np
+
+_PACKAGE = str(Path(__file__).parents[1])
+
+
+class PotfieldWarning(UserWarning):
+    """A result was returned, but something about it needs a geophysicist's eye."""
+
+
+def warn(message: str) -> None:
+    """Issue a PotfieldWarning that points at the caller's own line."""
+    level = 1
+    frame: FrameType | None = sys._getframe()
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, PotfieldWarning, stacklevel=level)
+
+
+def finite(name: str, value: Any) -> float:
+    """Return `value` as a float, or say why it is not a finite number."""
+    try:
+        if isinstance(value, str | bool) or np.ndim(value):
+            raise TypeError
+        number = float(value)
+    except (TypeError, ValueError):
+        raise ValueError(f"{name} must be one number, not {value!r:.60}.") from None
+    if not math.isfinite(number):
+        raise ValueError(f"{name} must be a finite number, not {number}.")
+    return number
+
+
+def non_negative(name: str, value: Any, advice: str = "") -> float:
+    """Return `value` as a finite float that is zero or more."""
+    number = finite(name, value)
+    if number < 0:
+        message = f"{name} must not be negative, but is {number:g}. {advice}"
+        raise ValueError(message.strip())
+    return number
+
+
+def positive(name: str, value: Any) -> float:
+    """Return `value` as a finite float above zero."""
+    number = finite(name, value)
+    if number <= 0:
+        raise ValueError(f"{name} must be above zero, but is {number:g}.")
+    return number
+
+
+def one_of(name: str, value: Any, choices: Collection[Any]) -> None:
+    """Refuse a value that is not among the choices, and list them."""
+    if not isinstance(value, str | None) or value not in choices:
+        listed = ", ".join(map(repr, choices))
+        raise ValueError(f"{name} must be one of {listed}, not {value!r:.60}.")
+
+
+def plain(text: object) -> str:
+    """Text from a file with its control characters removed, safe to print."""
+    return "".join(c if c.isprintable() else " " for c in str(text))

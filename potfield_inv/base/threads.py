@@ -1,0 +1,124 @@
+"""How many threads a call may use, and a loop that shares work among them."""
+
+import os
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import cache
+from numbers import Integral
+from typing import Any, TypeVar
+
+from potfield_inv.base.types import Shape
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_workers: ContextVar[int | None] = ContextVar("workers", default=None)
+
+
+def worker_count() -> int:
+    """The caller's `workers`, or else the CPUs this process may run on."""
+    if chosen := _workers.get():
+        return chosen
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+class _SerialBlas:
+    """Holds BLAS to one thread for as long as any of our calls is running.
+
+    Our matrices are small, and idle BLAS threads spin on the cores that the
+    transforms need. The limit is process-wide, so calls are counted.
+    """
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._users = 0
+        self._limit: Any = None
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._users:
+                self._limit = _blas().limit(limits=1, user_api="blas")
+            self._users += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._limit.restore_original_limits()
+
+
+@cache
+def _blas() -> Any:
+    import scipy.linalg  # noqa: F401  SciPy's own BLAS must be loaded to be found.
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+_serial_blas = _SerialBlas()
+
+
+@contextmanager
+def use_workers(workers: int | None) -> Iterator[None]:
+    """Run the block on at most `workers` threads; None keeps the current limit."""
+    if workers is not None and (not isinstance(workers, Integral) or workers < 1):
+        raise ValueError(
+            f"workers must be a whole number from 1 up, or None for every CPU, "
+            f"not {workers!r}."
+        )
+    token = _workers.set(workers or _workers.get())
+    try:
+        with _serial_blas:
+            yield
+    finally:
+        _workers.reset(token)
+
+
+def parallel_map(
+    work: Callable[[Item], Result], items: Iterable[Item], *, threaded: bool = True
+) -> list[Result]:
+    """Return `work(item)` for each item, in order, sharing the items among threads.
+
+    No thread outlives the call, so the process can fork safely afterwards.
+    """
+    queue = list(enumerate(items))[::-1]
+    count = min(worker_count(), len(queue)) if threaded else 1
+    if count <= 1:
+        return [work(item) for _, item in reversed(queue)]
+    results: list[Any] = [None] * len(queue)
+
+    def drain() -> None:
+        token = _workers.set(1)
+        try:
+            while True:
+                try:
+                    index, item = queue.pop()
+                except IndexError:
+                    return
+                results[index] = work(item)
+        finally:
+            queue.clear()  # After an error or Ctrl-C the other threads stop too.
+            _workers.reset(token)
+
+    with ThreadPoolExecutor(count - 1) as pool:
+        helpers = [pool.submit(drain) for _ in range(count - 1)]
+        drain()
+        for helper in helpers:
+            helper.result()
+    return results
+
+
+def slices(length: int, step: int) -> list[slice]:
+    """Cut range(length) into pieces of at most `step`."""
+    return [slice(i, min(i + step, length)) for i in range(0, length, step)]
+
+
+def over_rows(work: Callable[[slice], Result], shape: Shape) -> list[Result]:
+    """Run `work` on blocks of rows that fit in cache, threaded if there are many."""
+    blocks = slices(shape[0], max(1, 2**16 // shape[1]))
+    return parallel_map(work, blocks, threaded=len(blocks) > 8)

@@ -1,0 +1,1 @@
+"""The spectral pseudo-inverse on plain arrays."""

@@ -1,0 +1,1 @@
+"""The physics: each operation is a response to wavenumber."""

@@ -1,0 +1,158 @@
+"""Downward continuation with α(k) = noise power / signal power, following the map.
+
+Fields are not stationary: over strong, shallow sources the signal stays above
+the noise to shorter wavelengths than over quiet ground. So the signal power is
+scaled by the local energy near the cut-off, and filters for a few scales are
+blended node by node.
+"""
+
+import math
+from collections.abc import Callable
+from functools import cached_property, partial
+
+import numpy as np
+
+from potfield_inv.base.threads import over_rows
+from potfield_inv.base.types import Array
+from potfield_inv.grids.model import SpectrumModel
+from potfield_inv.grids.sampling import SmoothMap, local_mean
+from potfield_inv.grids.survey import Survey
+from potfield_inv.grids.wavenumbers import Wavenumbers
+from potfield_inv.spectral.filters import pseudo_inverse
+from potfield_inv.spectral.planar import Store
+
+#: Logarithms of the signal scales that have a filter each.
+LEVELS = np.array([-6.0, -3.0, 0.0, 3.0])
+#: The share of the whole grid's signal that even the quietest ground is given.
+_QUIETEST = 0.03
+_LOG_LIMIT = 70
+#: Holds the gain to 1000. Past that, even noise-free data fail at their edges.
+LEAST_ALPHA = 2.5e-7
+
+
+def adaptive_alpha(model: SpectrumModel, k: Wavenumbers, log_power: Array) -> Array:
+    """Noise power over the power of the wanted field, given log |λ|²."""
+    log_alpha = model.log_noise_to_signal(k) + log_power
+    return np.exp(np.clip(log_alpha, -_LOG_LIMIT, _LOG_LIMIT))
+
+
+class AdaptiveFilter:
+    """The blend of filters for one survey and one distance."""
+
+    def __init__(self, survey: Survey, distance: float, model: SpectrumModel) -> None:
+        self._survey, self.distance, self.model = survey, distance, model
+
+    def eigenvalues_and_alpha(self, k: Wavenumbers) -> tuple[Array, Array]:
+        log = -self.distance * k.radial
+        return np.exp(log), adaptive_alpha(self.model, k, 2 * log)
+
+    def response(self, k: Wavenumbers, level: float = 0) -> Array:
+        """The filter where the signal is exp(level) times the grid's mean."""
+        eigenvalues, alpha = self.eigenvalues_and_alpha(k)
+        return pseudo_inverse(eigenvalues, alpha * math.exp(-level) + LEAST_ALPHA)
+
+    @cached_property
+    def _tables(self) -> tuple[Array, Array]:
+        """λ and α on the columns of the spectrum where any filter passes anything."""
+        k = self._survey.wavenumbers
+        radial = np.linspace(0, math.hypot(abs(k.y).max(), k.x.max()), 256)
+        passing = self.response(Wavenumbers.rings(radial), LEVELS[-1]).max(1) > 1e-4
+        top = radial[min(np.flatnonzero(passing).max(initial=0) + 1, 255)]
+        shape = int((k.x <= top).sum()), k.y.size
+        tables = np.empty((2, *shape), self._survey.dtype)
+
+        def fill(lines: slice) -> None:
+            tables[:, lines] = self.eigenvalues_and_alpha(Wavenumbers(k.y, k.x[lines]))
+
+        over_rows(fill, shape)
+        return tables[0], tables[1]
+
+    def _run(self, gain: Callable[[Array, Array], Array], store: Store) -> None:
+        eigenvalues, alpha = self._tables
+
+        def multiply(columns: slice, lines: Array) -> None:
+            lines *= gain(eigenvalues[columns], alpha[columns])
+
+        self._survey.run(multiply, store, band=len(alpha), last=False)
+
+    def _local_energy(
+        self, run: Callable[[Store], None], wavelength: float
+    ) -> SmoothMap:
+        """The local mean square, in units of the noise, of what `run` stores."""
+        frame, unit = self._survey.frame, self.model.noise**-0.5
+        energy = np.empty(frame.values.shape, np.float32)
+        run(lambda rows, lines: np.square(lines * unit, out=energy[rows]))
+        widths = [0.7 * wavelength / size for size in frame.spacing]
+        return local_mean(self._survey.blanked(energy), widths)
+
+    def _noisier(self, signal: Array, wavelength: float) -> Array:
+        """How many times the usual noise power each place has, and at least once.
+
+        Gridding errors gather at line ends and on steep slopes. They show at
+        short wavelengths, beyond what the local `signal` scale accounts for.
+        """
+        survey, model = self._survey, self.model
+        start = min(model.crossover(LEVELS[-1] + 1), 0.8 * np.pi / max(model.spacing))
+
+        def short(k: Wavenumbers) -> Array:
+            steep = np.minimum(k.radial * (1 / start), 10) ** 12
+            return steep / (1 + steep)
+
+        multiply = survey.multiplier(short, radial=True)
+        found = self._local_energy(
+            partial(survey.run, multiply, last=False), wavelength
+        )
+        signal_share, noise_share = model.variances(short)
+        extra = np.maximum(found.coarse - 2 * signal * signal_share, 0)
+        some = extra[found.coarse > 0]
+        usual = np.minimum(some, np.percentile(some, 98)).mean() if some.size else 0
+        return np.maximum(extra / max(usual, 0.05 * noise_share), 1)
+
+    @cached_property
+    def scale(self) -> SmoothMap:
+        """The logarithm of the local signal-to-noise ratio over the model's."""
+        model = self.model
+
+        def probe(eigenvalues: Array, alpha: Array) -> Array:
+            """Passes the band where signal meets noise."""
+            kept = eigenvalues * pseudo_inverse(eigenvalues, alpha)
+            return kept * (1 - kept)
+
+        signal, noise = model.variances(lambda k: probe(*self.eigenvalues_and_alpha(k)))
+        if not signal > 1e-30:
+            return SmoothMap(np.zeros((1, 1)), self._survey.frame.values.shape, 1)
+        wavelength = max(2 * np.pi / model.crossover(), 2 * min(model.spacing))
+        found = self._local_energy(partial(self._run, probe), wavelength)
+        noisier = self._noisier(
+            np.maximum(found.coarse - noise, 0) / signal, wavelength
+        )
+        relative = np.maximum(found.coarse - noise * noisier, 0) / signal
+        level = np.log((relative + _QUIETEST) / (1 + _QUIETEST) / noisier)
+        return found.with_values(np.clip(level, LEVELS[0], LEVELS[-1]))
+
+    def blend(self, gain: Callable[[Array, Array], Array] = pseudo_inverse) -> Array:
+        """The detrended grid through `gain(λ, α)`, with α following the map."""
+        scale, step = self.scale, LEVELS[1] - LEVELS[0]
+        out = np.zeros(scale.shape, self._survey.dtype)
+        for level in LEVELS.tolist():
+            weight = scale.with_values(
+                np.maximum(1 - abs(scale.coarse - level) / step, 0)
+            )
+            if not weight.coarse.any():
+                continue
+
+            def store(rows: slice, lines: Array, weight: SmoothMap = weight) -> None:
+                lines *= weight.rows(rows, lines.dtype)
+                out[rows] += lines
+
+            def scaled(eigenvalues: Array, alpha: Array, level: float = level) -> Array:
+                return gain(eigenvalues, alpha * math.exp(-level) + LEAST_ALPHA)
+
+            self._run(scaled, store)
+        return out
+
+    def apply(self, gain: Callable[[Array, Array], Array] = pseudo_inverse) -> Array:
+        """`blend`, with the trend and the blanks put back."""
+        out, plane = self.blend(gain), self._survey.regional(self.response)
+        over_rows(lambda rows: plane.add(out[rows], out[rows], rows.start), out.shape)
+        return self._survey.blanked(out)

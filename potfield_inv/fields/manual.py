@@ -1,0 +1,42 @@
+"""Docstring text that every grid function shares."""
+
+import textwrap
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_PARTS = {
+    "grid": """\
+grid : xarray.DataArray, xarray.Dataset or 2-D array
+    The field on a regular grid, with NaN for blanks.""",
+    "edges": """\
+padding : {"predict", "mirror", "edge", None}
+    How the field goes on beyond the grid: as the fitted spectrum predicts,
+    mirrored, as at the nearest edge, or periodically.
+detrend : bool
+    Take the regional plane out before filtering, and deal with it exactly.""",
+    "input": """\
+spacing : float or (float, float), optional
+    Metres between nodes, or (northing, easting). A bare array needs it, and
+    its rows run northward. For xarray it overrides the coordinates.
+variable : str, optional
+    Which grid of a Dataset to use, if there are several.
+workers : int, optional
+    Threads to use; by default, one for each CPU this process may run on.""",
+    "result": """\
+xarray.DataArray
+    Arranged as `grid` and blank where it is, with the parameters used in its
+    attributes. A bare array gives a bare array.""",
+}
+
+
+def documented(function: Function) -> Function:
+    """Replace each docstring line such as ``{grid}`` with the shared text."""
+    lines = []
+    for line in (function.__doc__ or "").splitlines():
+        part = _PARTS.get(line.strip()[1:-1]) if line.strip().startswith("{") else None
+        indent = line[: len(line) - len(line.lstrip())]
+        lines.append(textwrap.indent(part, indent) if part else line)
+    function.__doc__ = "\n".join(lines)
+    return function

@@ -1,0 +1,1 @@
+"""Survey grids as arrays: geometry, spectrum, edges and gaps, and filtering."""

@@ -1,0 +1,78 @@
+"""Turning every kind of blank into NaN."""
+
+import numpy as np
+
+from potfield_inv.base.checks import warn
+from potfield_inv.base.threads import over_rows
+from potfield_inv.base.types import Array
+
+#: Numbers that programs write for "no data".
+_USUAL = (9999, 99999, 999999, 9999999, 99999999, 999999999, 32767, 32768, 65535)
+_USUAL_TOO = (999, 999.25, 999.9, 999.99, 9999.9, 9999.99, 99999.9, 99999.99)
+_DUMMIES = np.array([*_USUAL, *_USUAL_TOO, 2**31 - 1, 2**31, 2**32 - 1], np.float64)
+#: No field is this strong in any unit: 1e30, 1.70141e38 and their like are blanks.
+HUGE = 1e19
+
+
+def float_type(dtype: np.dtype) -> np.dtype:
+    """The type of a result: float32 is kept, and all else becomes float64."""
+    if dtype.kind not in "iufb":
+        raise ValueError(f"A grid must hold real numbers, but this holds {dtype}.")
+    return np.dtype(np.float32 if dtype.kind == "f" and dtype.itemsize <= 4 else float)
+
+
+def extremes(values: Array) -> tuple[float, float, bool]:
+    """The least and greatest value that is not NaN, and whether any is NaN."""
+
+    def scan(rows: slice) -> tuple[float, float, bool]:
+        block = values[rows]
+        low = block.min()
+        if low == low:
+            return low, block.max(), False
+        return np.fmin.reduce(block, None), np.fmax.reduce(block, None), True
+
+    low, high, blank = np.array(over_rows(scan, values.shape), float).T
+    return float(np.fmin.reduce(low)), float(np.fmax.reduce(high)), bool(blank.any())
+
+
+def _undeclared(values: Array, extreme: float) -> Array | None:
+    """Where `extreme` stands, if it is a blank in disguise."""
+    if abs(extreme) >= HUGE:
+        return abs(values) >= HUGE
+    if not np.isclose(abs(extreme), _DUMMIES, rtol=1e-7, atol=0).any():
+        return None
+    where = values == extreme
+    rest = values[~where & (abs(values) < HUGE)]
+    if not rest.size:
+        return where if extreme <= -9999 else None
+    gap = min(abs(extreme - float(rest.min())), abs(extreme - float(rest.max())))
+    # 999 is also a likely reading, so it has to stand well clear of the others.
+    return where if gap > np.ptp(rest) * (0.25 if abs(extreme) > 1000 else 1) else None
+
+
+def with_nan(
+    values: Array, declared: tuple[float, ...] = ()
+) -> tuple[Array, bool, float]:
+    """Floats with NaN for blanks, whether there are any, and the largest magnitude.
+
+    The array is copied only if it has to change. Blanks that the caller did not
+    declare are reported.
+    """
+    floats = np.asarray(values, float_type(values.dtype))
+    for dummy in declared:
+        with np.errstate(over="ignore"):
+            where = floats == floats.dtype.type(dummy)
+        if where.any():
+            floats = np.where(where, np.nan, floats)
+    while True:
+        low, high, blanks = extremes(floats)
+        for extreme in sorted((low, high), key=abs, reverse=True):
+            if (found := _undeclared(floats, extreme)) is not None:
+                warn(
+                    f"{np.count_nonzero(found):,} nodes hold {extreme:g}, which is "
+                    "not a reading; they were taken as blanks."
+                )
+                floats = np.where(found, np.nan, floats)
+                break
+        else:
+            return floats, blanks, max(abs(low), abs(high))

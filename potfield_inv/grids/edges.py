@@ -1,0 +1,141 @@
+"""The margin of a full rectangle, predicted edge by edge.
+
+Transformed along an edge, a stationary field falls apart into independent 1-D
+series running away from that edge, one for each wavenumber. Each is kriged
+across the margin from the lines nearest its two ends. The cost goes with the
+perimeter.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from potfield_inv.base.threads import parallel_map
+from potfield_inv.base.types import Array, Shape
+from potfield_inv.grids.model import SpectrumModel
+from potfield_inv.grids.trend import Plane
+from potfield_inv.grids.wavenumbers import Wavenumbers
+from potfield_inv.spectral.fftw import transform
+
+#: Sweeps end when the corners change by this share of the range along the edges.
+_TOLERANCE, _MOST_SWEEPS = 1e-2, 30
+
+
+def faded_margin(values: Array, period: int, image: str) -> Array:
+    """Rows that fade from an image of the array's end into one of its start.
+
+    The `image` is the "edge" row repeated, a "mirror", or an "odd" reflection.
+    """
+    margin = period - len(values)
+    mode: Any = "edge" if image == "edge" else "symmetric"
+    index = np.pad(np.arange(len(values)), margin, mode)
+    after, before = values[index[-margin:]], values[index[:margin]]
+    if image == "odd":
+        after, before = 2 * values[-1] - after, 2 * values[0] - before
+    share = np.sin(np.pi / 2 * (np.arange(margin) + 0.5) / margin)[:, None] ** 2
+    return after * (1 - share) + before * share
+
+
+def _bands(length: int) -> Array:
+    """Limits of bands of lines: single lines at both ends, wider ones inward.
+
+    Bands are averaged, so that an oversampled field is seen through its noise.
+    """
+    limits = [0]
+    while (wider := limits[-1] + max(1, limits[-1] // 7)) <= min(length // 2, 400):
+        limits.append(wider)
+    inward = np.column_stack([limits[:-1], limits[1:]])
+    return np.vstack([inward, length - inward[::-1, ::-1]])
+
+
+def _band_means(values: Array, bands: Array) -> Array:
+    return np.array([values[a:b].mean(0, dtype=np.float64) for a, b in bands])
+
+
+def _knots(count: int) -> Array:
+    """Wavenumbers, by index, to solve at; predictors are interpolated between."""
+    steps = int(np.log(count) / np.log(1.2)) + 2
+    return np.unique(np.rint(np.r_[0, np.geomspace(1, count - 1, steps)]).astype(int))
+
+
+class _Bridge:
+    """Predicts the margin along `axis` from bands that are periodic the other way."""
+
+    def __init__(
+        self, model: SpectrumModel, length: int, shape: Shape, axis: int
+    ) -> None:
+        self.bands = _bands(length)
+        period, self._size = shape[axis], shape[1 - axis]
+        along = 2 * np.pi * np.fft.rfftfreq(self._size, model.spacing[1 - axis])
+        across = 2 * np.pi * np.fft.rfftfreq(period, model.spacing[axis])
+        knots = _knots(len(along))
+        both = np.array([across, -across])[:, None], along[knots, None]
+        power = model.total(Wavenumbers(both[axis], both[1 - axis])).mean(0)
+        limits = np.r_[knots[0] - 1, knots, knots[-1] + 1]
+        self._shares = [
+            (low + 1, np.interp(np.arange(low + 1, high), (low, knot, high), (0, 1, 0)))
+            for low, knot, high in zip(limits, limits[1:], limits[2:])
+        ]
+        power /= power.min()
+        covariances = transform("irfft", power, length=period)
+
+        lines = np.concatenate([np.arange(a, b) for a, b in self.bands])
+        widths = np.diff(self.bands).ravel()
+        starts = np.cumsum(widths) - widths
+        sizes, size_index = np.unique(widths, return_inverse=True)
+        lags = np.r_[lines, length:period] - self.bands[:, :1]
+        index = size_index[:, None] * period + lags % period
+
+        def predictor(covariance: Array) -> Array:
+            # The covariance of a line with the mean of a band, for each width of band.
+            total, boxed = np.zeros(period), []
+            for width in range(1, sizes[-1] + 1):
+                total = total + np.roll(covariance, width - 1)
+                if width in sizes:
+                    boxed.append(total / width)
+            table = np.take(boxed, index)
+            among = np.add.reduceat(table[:, : len(lines)], starts, axis=1) / widths
+            return np.linalg.solve(among, table[:, len(lines) :]).T
+
+        self._predictors = parallel_map(predictor, covariances)
+
+    def __call__(self, means: Array) -> Array:
+        """The margin's lines, from the means of the bands."""
+        series = transform("rfft", means)
+        out = np.zeros((len(self._predictors[0]), series.shape[1]), complex)
+        for matrix, (first, share) in zip(self._predictors, self._shares):
+            span = slice(first, first + len(share))
+            part = np.ascontiguousarray(series[:, span] * share)
+            out[:, span] += (matrix @ part.view(np.float64)).view(complex)
+        return transform("irfft", out, length=self._size) / self._size
+
+
+def predict_margins(
+    values: Array, trend: Plane, model: SpectrumModel, shape: Shape
+) -> tuple[Array, Array]:
+    """The columns to the right of `values` less `trend`, and the rows above both."""
+    rows, columns = values.shape
+    upward, across = (_Bridge(model, values.shape[a], shape, a) for a in (0, 1))
+
+    def residual(means: Array, y: Array, x: Array) -> Array:
+        return means - trend.level - trend.per_row * y - trend.per_column * x
+
+    y, x = ((b.bands.sum(1, keepdims=True) - 1) / 2 for b in (upward, across))
+    sides = residual(_band_means(values.T, across.bands), np.arange(rows), x)
+    ends = residual(_band_means(values, upward.bands), y, np.arange(columns))
+    # Each margin needs the other to make its bands periodic. Start from a
+    # reflection that keeps the slope, and go back and forth to mend the corners.
+    beyond = faded_margin(sides.T, shape[0], "odd").T
+    close = _TOLERANCE * max(np.ptp(sides), np.ptp(ends))
+    images, changes = [], []
+    for _ in range(_MOST_SWEEPS):
+        right = across(np.hstack([sides, beyond])).T[:rows]
+        top = upward(np.hstack([ends, _band_means(right, upward.bands)]))
+        images.append(_band_means(top.T, across.bands))
+        changes.append((images[-1] - beyond).ravel())
+        if abs(changes[-1]).max() <= close:
+            break
+        # Anderson's mixing: without it a noise-free grid takes hundreds of sweeps.
+        mix = np.linalg.lstsq(np.diff(changes, axis=0).T, changes[-1], rcond=None)[0]
+        beyond = images[-1] - np.tensordot(mix, np.diff(images, axis=0), 1)
+    return right, top

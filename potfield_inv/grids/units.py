@@ -1,0 +1,57 @@
+"""Units of length, and the units of a filtered field."""
+
+import re
+
+DEGREES = "degrees"
+_METRES = {
+    "m meter metre": 1.0,
+    "km kilometer kilometre": 1000.0,
+    "cm centimeter centimetre": 0.01,
+    "mm millimeter millimetre": 0.001,
+    "ft foot feet internationalfoot internationalfeet": 0.3048,
+    "ftus usft usfoot footus usfeet ussurveyfoot ussurveyfeet": 1200 / 3937,
+    "yd yard": 0.9144,
+    "mi mile": 1609.344,
+}
+_BY_NAME = {name: size for names, size in _METRES.items() for name in names.split()}
+
+
+def length_unit(units: object) -> float | str | None:
+    """Metres in one of `units`; DEGREES; or None if they are not stated."""
+    name = re.sub(r"[\s_-]", "", str(units or "").lower())
+    if name in ("", "1", "none", "unknown", "unitless"):
+        return None
+    if name.startswith(("deg", "°", "decimaldeg")):
+        return DEGREES
+    for spelling in (name, name.removesuffix("s")):
+        if spelling in _BY_NAME:
+            return _BY_NAME[spelling]
+    # rioxarray writes a foot as "0.3048 metre".
+    if scaled := re.fullmatch(r"(\d*\.?\d+)(m|metre|meter)", name):
+        return float(scaled[1])
+    raise ValueError(
+        f"The unit {units!r} is not a length or an angle that is known here. "
+        "Set the coordinate's 'units' attribute to m, km, ft, US survey foot or degrees."
+    )
+
+
+def unit_name(metres: float) -> str:
+    """A name for a length that `length_unit` and other programs understand."""
+    for name in ("m", "km", "ft", "US_survey_foot"):
+        if abs(float(length_unit(name) or 0) / metres - 1) < 1e-9:
+            return name
+    return f"{metres:.15f} metre"
+
+
+def per_metre(units: str | None, power: float) -> str | None:
+    """`units` divided by metres to this power: nT to nT/m, and nT/m to nT/m^2."""
+    if not units or not power:
+        return units
+    base = units
+    if ending := re.fullmatch(r"(.+?)([/*])m(?:\^(\d+\.?\d*))?", units):
+        base = ending[1]
+        power += float(ending[3] or 1) * (1 if ending[2] == "/" else -1)
+    if not power:
+        return base
+    exponent = "" if abs(power) == 1 else f"^{abs(power):g}"
+    return f"{base}{'/' if power > 0 else '*'}m{exponent}"

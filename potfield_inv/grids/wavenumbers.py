@@ -1,0 +1,59 @@
+"""Wavenumbers, in radians per metre."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from potfield_inv.base.types import Array, Shape, Spacing
+
+
+@dataclass
+class Wavenumbers:
+    """Wavenumbers along a grid's own axes, as arrays that broadcast together."""
+
+    #: Along the axis that counts rows, and along the one that counts columns.
+    y: Array
+    x: Array
+    #: Radians counter-clockwise from east to the grid's x axis.
+    rotation: float = 0.0
+
+    @classmethod
+    def of(cls, shape: Shape, spacing: Spacing, rotation: float = 0) -> "Wavenumbers":
+        """Those of a real array's half spectrum, laid out as numpy.fft.rfft2 is."""
+        y = 2 * np.pi * np.fft.fftfreq(shape[0], spacing[0])
+        x = 2 * np.pi * np.fft.rfftfreq(shape[1], spacing[1])
+        return cls(y[:, None], x[None, :], rotation)
+
+    @classmethod
+    def rings(cls, radial: Array, directions: int = 16) -> "Wavenumbers":
+        """A row for each radial wavenumber, over directions that miss the axes."""
+        angle = (np.arange(directions) + 0.5) * np.pi / directions
+        return cls(radial[:, None] * np.sin(angle), radial[:, None] * np.cos(angle))
+
+    @property
+    def radial(self) -> Array:
+        """|k|."""
+        # Not a cached_property: before Python 3.12 that locks all threads out.
+        if "_radial" not in self.__dict__:
+            self._radial = np.sqrt(self.y * self.y + self.x * self.x)
+        return self._radial
+
+    @property
+    def east(self) -> Array:
+        """The component along true east."""
+        if not self.rotation:
+            return self.x
+        return self.x * math.cos(self.rotation) - self.y * math.sin(self.rotation)
+
+    @property
+    def north(self) -> Array:
+        """The component along true north."""
+        if not self.rotation:
+            return self.y
+        return self.x * math.sin(self.rotation) + self.y * math.cos(self.rotation)
+
+
+#: What a filter multiplies each wavenumber by.
+Response = Callable[[Wavenumbers], Array]

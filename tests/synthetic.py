@@ -1,0 +1,86 @@
+"""Fields with known answers, from Harmonica's forward models."""
+
+import harmonica as hm
+import numpy as np
+import xarray as xr
+
+SHAPE, CELL = (90, 130), (60.0, 45.0)
+ORIGIN = (4.5e5, 7.5e6)
+#: West, east, south, north, bottom, top, in metres from the grid's first node.
+PRISMS = np.array(
+    [
+        [1500, 2300, 1400, 2500, -1200, -400],
+        [3400, 3900, 2900, 3900, -900, -450],
+        [3300, 4400, 1000, 1500, -1500, -600],
+    ],
+    float,
+)
+STRENGTH = np.array([1.0, 0.8, -0.7])
+
+
+def nodes(shape=SHAPE, cell=CELL):
+    return np.meshgrid(np.arange(shape[1]) * cell[1], np.arange(shape[0]) * cell[0])
+
+
+def as_grid(values, cell=CELL, units="mGal"):
+    north, east = (np.arange(n) * d for n, d in zip(values.shape, cell))
+    coords = {"northing": north + ORIGIN[1], "easting": east + ORIGIN[0]}
+    return xr.DataArray(values, coords, tuple(coords), "anomaly", {"units": units})
+
+
+def _where(height, points):
+    east, north = nodes() if points is None else points
+    return east, north, height + np.zeros_like(east)
+
+
+def gravity_at(height, points=None, field="g_z"):
+    return hm.prism_gravity(_where(height, points), PRISMS, 500 * STRENGTH, field=field)
+
+
+def gravity(height=0, field="g_z"):
+    return as_grid(gravity_at(height, field=field))
+
+
+def magnetic_at(height, points=None, direction=(60, 15), magnetization=None):
+    along = hm.magnetic_angles_to_vec(1, *direction)
+    moment = hm.magnetic_angles_to_vec(1, *(magnetization or direction))
+    vectors = [STRENGTH * part for part in moment]
+    field = hm.prism_magnetic(_where(height, points), PRISMS, vectors, field="b")
+    return sum(part * unit for part, unit in zip(field, along))
+
+
+def magnetic(height=0, **directions):
+    return as_grid(magnetic_at(height, **directions), units="nT")
+
+
+def fractal(shape, heights, depth=150, slope=2.5, cell=CELL, seed=0):
+    """A window on a random field that is periodic only far outside it."""
+    world = [2 * n for n in shape]
+    y, x = np.fft.fftfreq(world[0], cell[0]), np.fft.rfftfreq(world[1], cell[1])
+    k = 2 * np.pi * np.hypot(y[:, None], x)
+    spectrum = np.fft.rfft2(np.random.default_rng(seed).normal(size=world))
+    spectrum *= np.where(k > 0, k, np.inf) ** (-slope / 2)
+    fields = (
+        np.fft.irfft2(spectrum * np.exp(-k * (depth + h)), world) for h in heights
+    )
+    return [as_grid(field[: shape[0], : shape[1]].copy(), cell) for field in fields]
+
+
+def noisy(grid, share=0.01, seed=0):
+    noise = np.random.default_rng(seed).normal(0, share * float(grid.std()), grid.shape)
+    return grid.copy(data=grid.values + noise)
+
+
+def ragged(grid):
+    """Blank a wavy border and a hole."""
+    y, x = np.meshgrid(*(np.linspace(-1, 1, n) for n in grid.shape), indexing="ij")
+    place = x + 1j * y
+    keep = abs(place) < 1 + 0.12 * np.sin(7 * np.angle(place))
+    return grid.where(keep & (abs(place + 0.5 - 0.4j) > 0.08))
+
+
+def error(estimate, truth):
+    """RMS difference where there is an estimate, over the truth's deviation."""
+    estimate, truth = np.asarray(estimate), np.asarray(truth)
+    seen = np.isfinite(estimate)
+    return np.sqrt(np.mean((estimate - truth)[seen] ** 2)) / truth[seen].std()

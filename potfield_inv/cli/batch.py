@@ -1,0 +1,130 @@
+"""Running a command over its files: check the outputs first, then work."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import typer
+import xarray as xr
+
+from potfield_inv.base.progress import report
+from potfield_inv.cli import terminal
+from potfield_inv.io.atomic import check_target, replacing
+from potfield_inv.io.formats import check_output, format_for, read_grid, write_grid
+
+_FIGURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
+
+
+def check_figure(path: Path, force: bool) -> None:
+    if path.suffix.lower() not in _FIGURES:
+        raise ValueError(
+            f"The figure {path} must end with one of {', '.join(_FIGURES)}."
+        )
+    check_target(path, force)
+
+
+def save_figure(draw: Callable[[], Any], path: Path) -> None:
+    report("Drawing")
+    import matplotlib
+
+    matplotlib.use("agg")
+    import matplotlib.pyplot as plt
+
+    figure = draw()
+    with replacing(path) as scratch:
+        figure.savefig(scratch, dpi=130)
+    plt.close(figure)
+
+
+def each_file(inputs: Sequence[Path], work: Callable[[Path], str | None]) -> None:
+    """Do `work` on every file and print what it returns, going on past a bad one."""
+    failed = False
+    for path in inputs:
+        try:
+            with terminal.working():
+                text = work(path)
+        except terminal.MISTAKES as error:
+            named = len(inputs) == 1 or str(path) in str(error)
+            terminal.complain(error if named else f"{path}: {error}")
+            failed = True
+        else:
+            if text:
+                terminal.say(f"{path}\n{text}\n" if len(inputs) > 1 else text)
+    if failed:
+        raise typer.Exit(1)
+
+
+@dataclass
+class Products:
+    """What a command made of one file. Each is made only if it was asked for."""
+
+    #: One for each of the batch's `outputs`.
+    grids: Sequence[Callable[[], Any]] = ()
+    figure: Callable[[], Any] | None = None
+    summary: str | None = None
+
+
+@dataclass
+class Batch:
+    """The files of one command. An output of None was not asked for."""
+
+    inputs: Sequence[Path]
+    outputs: Sequence[Path | None] = ()
+    plot: Path | None = None
+    force: bool = False
+    variable: str | None = None
+    crs: str | None = None
+    format: str | None = None
+    read: Callable[[Path], Any] | None = field(default=None, kw_only=True)
+
+    def _named(self, pattern: Path | None, source: Path, suffix: str) -> Path | None:
+        if pattern is None:
+            return None
+        if pattern.is_dir():
+            return pattern / (source.stem + suffix)
+        return Path(str(pattern).replace("{name}", source.stem))
+
+    def _targets(self, source: Path) -> list[Path | None]:
+        """The paths of the grids for one input, and last of its figure."""
+        suffixes = format_for(Path(), self.format).suffixes if self.format else (".nc",)
+        grids = [self._named(o, source, (*suffixes, ".grd")[0]) for o in self.outputs]
+        return [*grids, self._named(self.plot, source, ".png")]
+
+    def _check_names(self) -> None:
+        seen: set[Path] = set()
+        for source in self.inputs:
+            others = {other.resolve() for other in self.inputs if other != source}
+            for target in filter(None, self._targets(source)):
+                if target.resolve() in seen | others:
+                    raise ValueError(
+                        f"{target} would be written over by this same command. Give each "
+                        "output its own name; for several inputs, use a folder or a "
+                        "pattern such as 'out/{name}.tif'."
+                    )
+                seen.add(target.resolve())
+
+    def run(self, make: Callable[[xr.DataArray], Products]) -> None:
+        self._check_names()
+
+        def work(source: Path) -> str:
+            *grids, figure = self._targets(source)
+            for target in filter(None, grids):
+                check_output(target, self.format, self.force)
+            if figure:
+                check_figure(figure, self.force)
+            if self.read:
+                products = make(self.read(source))
+            else:
+                products = make(read_grid(source, variable=self.variable, crs=self.crs))
+            for path, grid in zip(grids, products.grids):
+                if path:
+                    made = grid()
+                    report("Writing")
+                    write_grid(made, path, format=self.format)
+            if figure and products.figure:
+                save_figure(products.figure, figure)
+            wrote = [f"{'wrote':13} {path}" for path in (*grids, figure) if path]
+            return "\n".join(filter(None, [products.summary, *wrote]))
+
+        each_file(self.inputs, work)

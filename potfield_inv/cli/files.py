@@ -1,0 +1,94 @@
+"""Commands that describe a file."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+import potfield_inv as pfi
+from potfield_inv.base.checks import plain
+from potfield_inv.cli import options as o
+from potfield_inv.cli.batch import Batch, Products, each_file
+from potfield_inv.grids.lattice import lattice_of
+from potfield_inv.grids.units import unit_name
+from potfield_inv.io.formats import existing, format_of
+
+
+def table(rows: dict[str, Any]) -> str:
+    return "\n".join(
+        f"{k:13} {plain(v)}".rstrip() for k, v in rows.items() if v is not None
+    )
+
+
+def _describe(grid: xr.DataArray) -> dict[str, Any]:
+    lattice, values = lattice_of(grid), grid.values
+    rows, columns = lattice.shape
+    east, north = lattice.position(
+        np.array([[0], [rows - 1]]), np.array([0, columns - 1])
+    )
+    unit = lattice.units[0]
+    unit = unit_name(unit) if isinstance(unit, float) else unit or "(no unit stated)"
+    seen = values[np.isfinite(values)].astype(float)
+    crs, blanks = lattice.crs, values.size - seen.size
+    code = crs and crs.to_authority()
+    described = {
+        "name": grid.name,
+        "nodes": f"{rows} rows by {columns} columns",
+        "spacing": f"{lattice.steps[0]:.8g} by {lattice.steps[1]:.8g} {unit}",
+        "west-east": f"{east.min():.10g} to {east.max():.10g}",
+        "south-north": f"{north.min():.10g} to {north.max():.10g}",
+        "rotation": f"{math.degrees(lattice.rotation):g}°"
+        if lattice.rotation
+        else None,
+        "CRS": (f"{':'.join(code)}, {crs.name}" if code else crs.name)
+        if crs
+        else "none",
+        "blanks": f"{blanks:,} ({blanks / values.size:.1%})",
+    }
+    if seen.size:
+        units = grid.attrs.get("units", "")
+        described["values"] = f"{seen.min():.8g} to {seen.max():.8g} {units}"
+        described["mean"] = f"{seen.mean():.8g}, standard deviation {seen.std():.6g}"
+    history = str(grid.attrs.get("history", "")).splitlines()
+    return described | {"made by": history[-1] if history else None}
+
+
+def info(inputs: o.Inputs, variable: o.Variable = None) -> None:
+    """Describe a grid file: its format, extent, CRS, blanks and values."""
+
+    def describe(path: Path) -> str:
+        grid = pfi.read_grid(path, variable=variable)
+        return table({"format": format_of(existing(path)).title, **_describe(grid)})
+
+    each_file(inputs, describe)
+
+
+def spectrum(
+    inputs: o.Inputs,
+    plot: o.Plot = None,
+    variable: o.Variable = None,
+    crs: o.Crs = None,
+    force: o.Force = False,
+    workers: o.Workers = None,
+) -> None:
+    """Print a grid's radial power spectrum, with its noise level and source depth."""
+
+    def make(grid: xr.DataArray) -> Products:
+        found = pfi.radial_spectrum(grid, workers=workers)
+        columns = ("wavelength", "power", "signal", "noise")
+        lines = ["".join(f"{name:>14}" for name in ("wavelength (m)", *columns[1:]))]
+        for row in zip(*(found[name].values for name in columns)):
+            lines.append("".join(f"{value:14.5g}" for value in row))
+        fit = {
+            "noise level": f"{found.noise_level:.3g} {grid.attrs.get('units', '')}",
+            "source depth": f"{found.depth:.0f} m, with a slope of {found.slope:.2f}",
+        }
+
+        def draw() -> Any:
+            return pfi.plot.spectrum(found)[0].figure
+
+        return Products([], draw, "\n".join([*lines, "", table(fit)]))
+
+    Batch(inputs, [], plot, force, variable, crs).run(make)

@@ -1,0 +1,50 @@
+"""Arguments and options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+Input = Annotated[
+    Path, Argument(metavar="IN", help="A grid file, in any known format.")
+]
+Inputs = Annotated[
+    list[Path], Argument(metavar="IN...", help="Grid files, in any known format.")
+]
+Distance = Annotated[float, Argument(metavar="DISTANCE", help="In metres.")]
+Output = Annotated[
+    Path,
+    Option(
+        "--output",
+        "-o",
+        metavar="OUT",
+        help="The file to write; its suffix chooses the format. For several inputs, "
+        "a folder or a pattern such as 'out/{name}.tif'.",
+    ),
+]
+Format = Annotated[
+    str | None, Option(help="The format to write, where the suffix does not say.")
+]
+Plot = Annotated[
+    Path | None, Option(metavar="FIG", help="Save a figure: .png, .pdf, .svg or .jpg.")
+]
+Variable = Annotated[
+    str | None,
+    Option(help="The variable, band or column to read, if there are several."),
+]
+Crs = Annotated[str | None, Option(help="The input's CRS, such as EPSG:32754.")]
+Padding = Annotated[str, Option(help="Beyond the edge: predict, mirror, edge or none.")]
+Detrend = Annotated[bool, Option(help="Take the regional plane out before filtering.")]
+Force = Annotated[bool, Option("--force", "-f", help="Replace files that exist.")]
+Workers = Annotated[int | None, Option(help="Threads to use; by default, every CPU.")]
+
+
+def number_or_word(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text.lower()
+
+
+def padding_of(text: str) -> str | None:
+    return None if text.lower() == "none" else text.lower()

@@ -1,0 +1,150 @@
+"""Rasters that GDAL reads and writes well: GeoTIFF, ER Mapper and binary Surfer."""
+
+import math
+import warnings
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from potfield_inv.grids.blanks import float_type, with_nan
+from potfield_inv.grids.frame import fresh_attrs, height_name, height_unit
+from potfield_inv.grids.units import DEGREES, length_unit, unit_name
+from potfield_inv.io.limits import check_size
+from potfield_inv.io.raster import Raster, build
+
+_UNIT_TAG, _HEIGHT_TAG = "coordinate_units", "height_coordinate"
+
+
+def _band(source: Any, variable: str | None) -> int:
+    """The number of the band that is asked for, or of the only one."""
+    if {"red", "palette"} & {colour.name for colour in source.colorinterp}:
+        raise ValueError(
+            "it is a colour picture of a grid and does not hold the values. Ask for "
+            "the grid itself, with one band of numbers."
+        )
+    names = [name or str(band) for band, name in enumerate(source.descriptions, 1)]
+    if variable in names:
+        return names.index(variable) + 1
+    if variable in list(map(str, source.indexes)) or (
+        variable is None and source.count == 1
+    ):
+        return int(variable or 1)
+    raise ValueError(
+        f"its bands are {names}: name one with variable= (--variable on the command line)."
+    )
+
+
+def _placement(
+    transform: Any,
+) -> tuple[tuple[float, float], tuple[float, float], float]:
+    """The first node, the signed steps and the rotation in an affine transform."""
+    a, b, c, d, e, f = transform[:6]
+    rotation = math.atan(d / a) if a else math.pi / 2
+    cos, sin = math.cos(rotation), math.sin(rotation)
+    steps = e * cos - b * sin, a * cos + d * sin
+    if abs(b * cos + e * sin) > 1e-6 * abs(steps[0]):
+        raise ValueError("its cells are sheared. Resample it first, with gdalwarp.")
+    return (c + (a + b) / 2, f + (d + e) / 2), steps, rotation
+
+
+def _attrs(source: Any, band: int) -> dict[str, Any]:
+    attrs = fresh_attrs(source.tags() | source.tags(band))
+    attrs.pop("AREA_OR_POINT", None)
+    for key in attrs.get("parameters", "").split():
+        with suppress(KeyError, ValueError):
+            attrs[key] = float(attrs[key])
+    if units := source.units[band - 1]:
+        attrs["units"] = units
+    return attrs
+
+
+def read(path: Path, variable: str | None, driver: str) -> xr.DataArray:
+    import rasterio
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
+        source = rasterio.open(path.absolute(), driver=driver)
+    with source:
+        band = _band(source, variable)
+        if source.transform.is_identity:
+            raise ValueError(
+                "it does not say where its cells are or how large. Give it a "
+                "position first, for example with gdal_translate -a_ullr."
+            )
+        stored = math.inf  # A TIFF may be compressed, or leave out blank tiles.
+        if driver != "GTiff":
+            stored = max(Path(name).stat().st_size for name in source.files)
+        size = np.dtype(source.dtypes[band - 1]).itemsize * source.count
+        check_size(*source.shape, stored=stored, bytes_each=size)
+        masked = source.read(band, masked=True)
+        values = masked.data.astype(float_type(masked.dtype), copy=False)
+        np.copyto(values, np.nan, where=masked.mask)
+        scale, offset = source.scales[band - 1], source.offsets[band - 1]
+        if (scale, offset) != (1, 0):
+            values = values * scale + offset
+        origin, steps, rotation = _placement(source.transform)
+        attrs = _attrs(source, band)
+        height = attrs.pop(_HEIGHT_TAG, "").split()
+        grid = build(
+            with_nan(values)[0],
+            origin,
+            steps,
+            rotation=rotation,
+            crs=source.crs.to_wkt() if source.crs else None,
+            unit=length_unit(attrs.pop(_UNIT_TAG, None)),
+            name=source.descriptions[band - 1],
+            attrs=attrs,
+        )
+    if height:
+        grid.coords[height[0]] = (), float(height[1]), {"units": "m"}
+    return grid
+
+
+def _tags(raster: Raster) -> dict[str, Any]:
+    tags, lattice = raster.attrs, raster.lattice
+    if lattice.crs is None and (unit := lattice.units[0]):
+        tags[_UNIT_TAG] = DEGREES if isinstance(unit, str) else unit_name(unit)
+    if (name := height_name(raster.source)) is not None:
+        height = raster.source[name]
+        if height.min() == height.max():
+            tags[_HEIGHT_TAG] = f"{name} {float(height.min()) * height_unit(height)!r}"
+    return {key: value for key, value in tags.items() if key not in ("bidx", "ns")}
+
+
+def write(
+    raster: Raster, path: Path, driver: str, blank: float, **options: Any
+) -> None:
+    import rasterio
+
+    lattice = raster.lattice
+    rows, columns = lattice.shape
+    (dy, dx), cos, sin = (
+        lattice.steps,
+        math.cos(lattice.rotation),
+        math.sin(lattice.rotation),
+    )
+    west, north = lattice.position(rows - 0.5, -0.5)
+    values = raster.values[::-1]
+    with rasterio.open(
+        path.absolute(),
+        "w",
+        driver,
+        columns,
+        rows,
+        count=1,
+        crs=lattice.crs.to_wkt() if lattice.crs else None,
+        transform=rasterio.Affine(dx * cos, dy * sin, west, dx * sin, -dy * cos, north),
+        dtype=values.dtype,
+        nodata=blank,
+        **options,
+    ) as target:
+        target.write(
+            values if math.isnan(blank) else np.nan_to_num(values, nan=blank), 1
+        )
+        if driver == "GTiff":
+            target.update_tags(**_tags(raster))
+            target.set_band_unit(1, raster.attrs.get("units", ""))
+            target.set_band_description(1, str(raster.source.name or ""))

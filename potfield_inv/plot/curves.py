@@ -1,0 +1,77 @@
+"""Spectra and filter responses."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from potfield_inv.fields.downward import DownwardResult
+from potfield_inv.plot.style import BLUE, GREEN, GREY, ORANGE, axes, labelled
+
+#: Wavenumbers are drawn in radians per kilometre.
+PER_KM = 1000
+
+
+def wavenumber_axis(ax: Axes, top: float) -> None:
+    """Label the x axis up to `top` rad/m, with the wavelengths along the top."""
+    ax.set(xlim=(0, top * PER_KM), xlabel="Wavenumber (rad/km)")
+    ax.grid(alpha=0.25)
+    wavelengths = [
+        float(f"{2 * np.pi / (top * part):.2g}") for part in (0.1, 0.3, 0.6, 0.9)
+    ]
+    twin = ax.secondary_xaxis("top")
+    twin.set_xticks(
+        [2 * np.pi * PER_KM / length for length in wavelengths],
+        [f"{length:,.8g}" for length in wavelengths],
+    )
+    twin.set_xlabel("Wavelength (m)")
+
+
+def spectrum(
+    source: xr.Dataset | DownwardResult, *, ax: Axes | None = None
+) -> list[Line2D]:
+    """Draw a radial power spectrum with its fitted signal and noise.
+
+    `source` comes from :func:`~potfield_inv.radial_spectrum` or
+    :func:`~potfield_inv.solve_downward`.
+    """
+    table = source.spectrum if isinstance(source, DownwardResult) else source
+    ax, k = axes(ax), table["wavenumber"].values
+    lines = [
+        ax.semilogy(
+            k * PER_KM, table[name].values, style, color=colour, label=label, ms=3
+        )[0]
+        for name, style, colour, label in (
+            ("power", "o", GREY, "Observed"),
+            ("signal", "-", BLUE, "Fitted signal"),
+            ("noise", "--", ORANGE, "Fitted noise"),
+        )
+    ]
+    if (limit := table.attrs["fit_limit"]) < k[-1]:
+        ax.axvspan(
+            limit * PER_KM, k[-1] * PER_KM, color="0.92", zorder=0, label="Not fitted"
+        )
+    shown = np.r_[table["power"].values, table["noise"].values]
+    ax.set_ylim(shown[shown > 0].min() / 10, shown.max() * 10)
+    units = str(table["power"].attrs.get("units", "")).replace("^2", "²")
+    ax.set_ylabel(labelled("Power density", units))
+    wavenumber_axis(ax, k[-1])
+    ax.legend(loc="upper right")
+    return lines
+
+
+def response(result: DownwardResult, *, ax: Axes | None = None) -> list[Line2D]:
+    """Draw a continuation's gain against the unstabilised exp(|k|h)."""
+    ax, cut = axes(ax), 2 * np.pi / result.resolution
+    k = np.linspace(0, min(2.5 * cut, float(result.spectrum["wavenumber"][-1])), 400)
+    gain = result.response(k)
+    exact = np.exp(np.minimum(k * result.distance, 60))
+    lines = [
+        *ax.semilogy(k * PER_KM, exact, "--", color=ORANGE, label="exp(|k|h)"),
+        *ax.semilogy(k * PER_KM, gain, color=BLUE, label="Filter used"),
+        ax.axvline(cut * PER_KM, color=GREEN, ls=":", label="Resolution"),
+    ]
+    ax.set(ylim=(0.05, 20 * max(gain.max(), 1)), ylabel="Gain")
+    wavenumber_axis(ax, k[-1])
+    ax.legend(loc="upper left")
+    return lines

@@ -1,0 +1,131 @@
+"""Maps."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.image import AxesImage
+from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import Affine2D
+
+from potfield_inv.base.types import Array
+from potfield_inv.fields.downward import DownwardResult
+from potfield_inv.grids.frame import as_data_array, decoded
+from potfield_inv.grids.lattice import Lattice, lattice_of
+from potfield_inv.plot.style import axes, labelled, literal
+
+_MOST_PIXELS = 2000
+
+
+def _thinned(grid: xr.DataArray) -> tuple[Array, Lattice, int]:
+    lattice = lattice_of(grid)
+    stride = -(-max(lattice.shape) // _MOST_PIXELS)
+    values = np.asarray(lattice.arrange(grid)[::stride, ::stride])
+    return decoded(grid, values)[0], lattice, stride
+
+
+def colour_limits(*grids: xr.DataArray, centred: bool = False) -> tuple[float, float]:
+    """Limits that hold all but the extreme 1% of every grid's values."""
+    ranges = np.array([np.nanpercentile(_thinned(g)[0], (0.5, 99.5)) for g in grids])
+    top = float(abs(ranges).max())
+    return (-top, top) if centred else (float(ranges.min()), float(ranges.max()))
+
+
+def colour_label(grid: xr.DataArray) -> str:
+    name = grid.attrs.get("long_name") or grid.name or "Field"
+    return labelled(literal(name, 28), grid.attrs.get("units"))
+
+
+def add_colourbar(image: AxesImage, label: str) -> None:
+    """A colour bar as tall as the map, whatever the map's shape."""
+    ax = image.axes
+    assert isinstance(ax, Axes)
+    width = 0.045 * min(1, ax.get_data_ratio())
+    bar = ax.figure.colorbar(
+        image, cax=ax.inset_axes((1 + width, 0, width, 1)), extend="both"
+    )
+    bar.set_label(label)
+    bar.ax.ticklabel_format(useOffset=False, scilimits=(-4, 6))
+
+
+def field(
+    grid: xr.DataArray | xr.Dataset,
+    *,
+    ax: Axes | None = None,
+    title: str | None = None,
+    limits: tuple[float, float] | None = None,
+    cmap: Any = "viridis",
+    label: str | None = None,
+    colorbar: bool = True,
+) -> AxesImage:
+    """Draw a grid as a map, true to scale and with north up.
+
+    Parameters
+    ----------
+    grid : xarray.DataArray
+        The grid, with its coordinates.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default, a new figure.
+    title, label : str, optional
+        Text for the map and for its colour bar.
+    limits : (float, float), optional
+        The ends of the colour scale. By default they leave out the extreme 1%.
+    cmap : str or Colormap
+        The colours.
+    colorbar : bool
+        Whether to draw a colour bar.
+    """
+    grid, ax = as_data_array(grid), axes(ax)
+    values, lattice, stride = _thinned(grid)
+    if lattice.geographic:
+        scale, names = 1.0, ("Longitude (°)", "Latitude (°)")
+        aspect = 1 / np.cos(np.radians(lattice.position(lattice.shape[0] / 2, 0)[1]))
+    else:
+        metres = float(lattice.units[0] or 1)
+        in_km = lattice.shape[1] * lattice.steps[1] * metres > 2000
+        scale, unit = (metres / 1000, "km") if in_km else (metres, "m")
+        names, aspect = (f"Easting ({unit})", f"Northing ({unit})"), 1
+    place = Affine2D().scale(stride * lattice.steps[1], stride * lattice.steps[0])
+    place = place.rotate(lattice.rotation).translate(*lattice.origin).scale(scale)
+    low, high = limits or colour_limits(grid)
+    image = ax.imshow(
+        values,
+        cmap,
+        vmin=low,
+        vmax=high,
+        origin="lower",
+        aspect=aspect,
+        transform=place + ax.transData,
+    )
+    rows, columns = values.shape
+    x, y = place.transform(
+        [(i, j) for i in (-0.5, columns - 0.5) for j in (-0.5, rows - 0.5)]
+    ).T
+    ax.set(
+        xlim=(x.min(), x.max()),
+        ylim=(y.min(), y.max()),
+        xlabel=names[0],
+        ylabel=names[1],
+    )
+    ax.set_facecolor("0.88")
+    ax.ticklabel_format(useOffset=False, style="plain")
+    ax.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10]))
+    if title:
+        ax.set_title(title)
+    if colorbar:
+        add_colourbar(image, colour_label(grid) if label is None else label)
+    return image
+
+
+def residual(result: DownwardResult, *, ax: Axes | None = None) -> AxesImage:
+    """Map what a continuation left out. Noise is as it should be; geology is not."""
+    grid = result._map(result.residual)
+    return field(
+        grid,
+        ax=ax,
+        title="Residual at the survey level",
+        limits=colour_limits(grid, centred=True),
+        cmap="RdBu_r",
+        label=labelled("Residual", grid.attrs.get("units")),
+    )

@@ -3,6 +3,7 @@
 from importlib import import_module
 from types import ModuleType
 
+from potfield_inv import spectral
 from potfield_inv.base.checks import PotfieldWarning
 from potfield_inv.fields.continuation import (
     downward_continuation,
@@ -11,19 +12,28 @@ from potfield_inv.fields.continuation import (
 )
 from potfield_inv.fields.downward import DownwardResult
 from potfield_inv.fields.gaps import fill_gaps
+from potfield_inv.fields.interface import (
+    ConvergenceError,
+    InterfaceResult,
+    invert_interface,
+)
 from potfield_inv.fields.spectrum import radial_spectrum
 from potfield_inv.io.formats import read_grid, write_grid
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "ConvergenceError",
     "DownwardResult",
+    "InterfaceResult",
     "PotfieldWarning",
     "downward_continuation",
     "fill_gaps",
+    "invert_interface",
     "radial_spectrum",
     "read_grid",
     "solve_downward",
+    "spectral",
     "upward_continuation",
     "write_grid",
 ]

@@ -4,11 +4,14 @@ import math
 import sys
 import warnings
 from collections.abc import Collection
+from numbers import Integral
 from pathlib import Path
 from types import FrameType
 from typing import Any
 
 import numpy as np
+
+from potfield_inv.base.types import Array
 
 _PACKAGE = str(Path(__file__).parents[1])
 
@@ -66,3 +69,22 @@ def one_of(name: str, value: Any, choices: Collection[Any]) -> None:
 def plain(text: object) -> str:
     """Text from a file with its control characters removed, safe to print."""
     return "".join(c if c.isprintable() else " " for c in str(text))
+
+
+def whole(name: str, value: Any, least: int) -> int:
+    """Return `value` as an integer that is at least `least`."""
+    if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < least:
+        raise ValueError(
+            f"{name} must be a whole number from {least} up, not {value!r}."
+        )
+    return int(value)
+
+
+def finite_array(name: str, values: Any) -> Array:
+    """Return `values` as an array of finite real or complex floats."""
+    array = np.asarray(values)
+    if array.dtype.kind not in "biufc" or not array.size:
+        raise ValueError(f"{name} must be an array of numbers.")
+    if np.ma.is_masked(values) or not np.isfinite(array).all():
+        raise ValueError(f"{name} holds blank or infinite values; fill them first.")
+    return array if array.dtype.kind in "fc" else array.astype(float)

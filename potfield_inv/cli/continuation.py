@@ -15,7 +15,11 @@ def down(
     distance: o.Distance,
     output: o.Output,
     alpha: Annotated[
-        str, Option(metavar="A", help="A number, or adaptive.")
+        str,
+        Option(
+            metavar="A",
+            help="A number, adaptive, risk, gcv, lcurve, discrepancy or cnorm.",
+        ),
     ] = "adaptive",
     plot: o.Plot = None,
     padding: o.Padding = "predict",

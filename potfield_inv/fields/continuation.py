@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from potfield_inv.base.checks import non_negative, one_of
+from potfield_inv.base.checks import non_negative
 from potfield_inv.base.threads import use_workers
+from potfield_inv.fields.alpha import checked_alpha
 from potfield_inv.fields.downward import DownwardResult
 from potfield_inv.fields.manual import documented
 from potfield_inv.grids.frame import Frame, Grid, GridLike, SpacingLike
@@ -12,13 +13,6 @@ from potfield_inv.grids.survey import Survey
 #: A continuation's kernel falls off as distance / r³. Beyond this many
 #: distances lies about 2% of its weight.
 REACH = 50
-
-
-def _checked_alpha(alpha: float | str) -> float | str:
-    if isinstance(alpha, str):
-        one_of("alpha, if not a number,", alpha, ("adaptive",))
-        return alpha
-    return non_negative("alpha", alpha, "Try 'adaptive', or a number such as 1e-3.")
 
 
 @documented
@@ -44,7 +38,7 @@ def solve_downward(
         and residual, and a ``plot()`` of them.
     """
     distance = non_negative("distance", distance, "To go up, use upward_continuation.")
-    alpha = _checked_alpha(alpha)
+    alpha = checked_alpha(alpha)
     with use_workers(workers):
         survey = Survey(
             Frame.of(grid, spacing, variable),
@@ -52,7 +46,7 @@ def solve_downward(
             detrend=detrend,
             reach=REACH * distance,
             distance=distance,
-            automatic=alpha == "adaptive",
+            automatic=isinstance(alpha, str),
         )
         return DownwardResult(survey, alpha, workers)
 
@@ -83,7 +77,8 @@ def downward_continuation(
     alpha : float or str
         A number, which holds the gain to :math:`1 / (2 \sqrt\alpha)`; or
         ``"adaptive"``, for noise power over signal power at each wavenumber,
-        fitted from the grid.
+        fitted from the grid; or a rule that chooses one number: ``"risk"``,
+        ``"gcv"``, ``"lcurve"``, ``"discrepancy"`` or ``"cnorm"``.
     {edges}
     {input}
 

@@ -12,7 +12,9 @@ from potfield_inv.base.checks import warn
 from potfield_inv.base.threads import use_workers
 from potfield_inv.base.types import Array
 from potfield_inv.fields.adaptive import AdaptiveFilter
+from potfield_inv.fields.alpha import alpha_by_rule
 from potfield_inv.fields.spectrum import noise_level, spectrum_of
+from potfield_inv.grids.frame import Frame
 from potfield_inv.grids.survey import Survey
 from potfield_inv.grids.wavenumbers import Wavenumbers
 from potfield_inv.spectral.filters import pseudo_inverse
@@ -51,12 +53,17 @@ class DownwardResult:
         Metres continued downward.
     alpha : float or "adaptive"
         The α that was used.
+    choice : AlphaChoice or None
+        If a rule chose α, its curve.
     """
 
     def __init__(self, survey: Survey, alpha: float | str, workers: int | None) -> None:
         self._survey, self._workers = survey, workers
         self.distance, self.alpha = survey.distance, alpha
-        self._adaptive = None
+        self._adaptive = self.choice = None
+        if isinstance(alpha, str) and alpha != "adaptive":
+            self.choice = alpha_by_rule(survey, self._eigenvalues, alpha)
+            self.alpha = alpha = self.choice.alpha
         if alpha == "adaptive":
             self._adaptive = AdaptiveFilter(
                 survey, self.distance, survey.settled_model()
@@ -73,6 +80,8 @@ class DownwardResult:
             values = survey.filter(self._response, radial=True)
         used = {"distance": self.distance, "alpha": self.alpha, **survey.settings}
         used |= {"resolution": self.resolution, "max_gain": self.max_gain}
+        if self.choice:
+            used["alpha_rule"] = self.choice.rule
         if self._adaptive:
             used["noise_level"] = self.noise_level
         if self._adaptive or survey.padding == "predict":
@@ -83,10 +92,13 @@ class DownwardResult:
         )
         self.grid = frame.hand_back(self._grid)
 
+    def _eigenvalues(self, k: Wavenumbers) -> Array:
+        return np.exp(-self.distance * k.radial)
+
     def _response(self, k: Wavenumbers, level: float = 0) -> Array:
         if self._adaptive:
             return self._adaptive.response(k, level)
-        return pseudo_inverse(np.exp(-self.distance * k.radial), float(self.alpha))
+        return pseudo_inverse(self._eigenvalues(k), float(self.alpha))
 
     def response(self, wavenumber: ArrayLike) -> Array:
         """The filter's gain at these wavenumbers (rad/m), averaged over direction."""
@@ -100,7 +112,7 @@ class DownwardResult:
     @cached_property
     def _radial(self) -> Array:
         """Wavenumbers from near zero to the grid's highest."""
-        top = np.pi * math.hypot(*(1 / size for size in self._survey.frame.spacing))
+        top = np.pi * math.hypot(*(1 / size for size in self._frame.spacing))
         return np.geomspace(1e-6, 1, 3000) * top
 
     @cached_property
@@ -111,7 +123,7 @@ class DownwardResult:
         """
         kept = self.response(self._radial) * np.exp(-self.distance * self._radial)
         cut = np.interp(-0.5, -np.minimum.accumulate(kept), self._radial)
-        return float(max(2 * np.pi / cut, 2 * min(self._survey.frame.spacing)))
+        return float(max(2 * np.pi / cut, 2 * min(self._frame.spacing)))
 
     @cached_property
     def max_gain(self) -> float:
@@ -147,15 +159,15 @@ class DownwardResult:
                 )
             else:
                 fitted = survey.filter(
-                    lambda k: self._response(k) * np.exp(-self.distance * k.radial),
+                    lambda k: self._response(k) * self._eigenvalues(k),
                     radial=True,
                 )
         used = {"distance": self.distance, "alpha": self.alpha}
         return frame.hand_back(frame.result(frame.values - fitted, "residual", used))
 
-    def _map(self, grid: Any) -> xr.DataArray:
-        """One of this result's grids with coordinates, even if it came without."""
-        return self._survey.frame.placed(grid)
+    @property
+    def _frame(self) -> Frame:
+        return self._survey.frame
 
     @property
     def observed(self) -> Any:
@@ -170,10 +182,12 @@ class DownwardResult:
         return report(self)
 
     def __repr__(self) -> str:
-        units = self._survey.frame.units or ""
+        units = self._frame.units or ""
         alpha = self.alpha if isinstance(self.alpha, str) else f"{self.alpha:.3g}"
+        if self.choice:
+            alpha += f", by {self.choice.rule if self.choice.found else 'risk'}"
         rows = {"distance": f"{self.distance:g} m down", "alpha": alpha}
-        if min(self._survey.frame.values.shape) >= 8:
+        if min(self._frame.values.shape) >= 8:
             rows["noise level"] = f"{self.noise_level:.3g} {units}"
         rows["resolution"] = f"{self.resolution:.4g} m wavelength"
         rows["largest gain"] = f"{self.max_gain:.3g}"

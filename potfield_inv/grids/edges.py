@@ -15,6 +15,7 @@ from potfield_inv.base.types import Array, Shape
 from potfield_inv.grids.model import SpectrumModel
 from potfield_inv.grids.trend import Plane
 from potfield_inv.grids.wavenumbers import Wavenumbers
+from potfield_inv.spectral.acceleration import Anderson
 from potfield_inv.spectral.fftw import transform
 
 #: Sweeps end when the corners change by this share of the range along the edges.
@@ -127,15 +128,12 @@ def predict_margins(
     # reflection that keeps the slope, and go back and forth to mend the corners.
     beyond = faded_margin(sides.T, shape[0], "odd").T
     close = _TOLERANCE * max(np.ptp(sides), np.ptp(ends))
-    images, changes = [], []
+    mixer = Anderson(_MOST_SWEEPS)  # Or a noise-free grid takes hundreds of sweeps.
     for _ in range(_MOST_SWEEPS):
         right = across(np.hstack([sides, beyond])).T[:rows]
         top = upward(np.hstack([ends, _band_means(right, upward.bands)]))
-        images.append(_band_means(top.T, across.bands))
-        changes.append((images[-1] - beyond).ravel())
-        if abs(changes[-1]).max() <= close:
+        image = _band_means(top.T, across.bands)
+        if abs(image - beyond).max() <= close:
             break
-        # Anderson's mixing: without it a noise-free grid takes hundreds of sweeps.
-        mix = np.linalg.lstsq(np.diff(changes, axis=0).T, changes[-1], rcond=None)[0]
-        beyond = images[-1] - np.tensordot(mix, np.diff(images, axis=0), 1)
+        beyond = mixer.next(beyond, image)
     return right, top

@@ -220,22 +220,27 @@ class Frame:
         *,
         rise: float = 0,
         units: str | None = "",
+        name: str | None = None,
     ) -> xr.DataArray:
         """A grid that says how it was made; it lies `rise` metres above this one.
 
-        `units` are kept if empty, and dropped if None.
+        `units` are kept if empty, and dropped if None. A `name` is for a grid
+        that holds another quantity.
         """
         grid = self.labelled(values.astype(self.values.dtype, copy=False))
         grid.attrs = _recorded(grid.attrs, operation, parameters)
+        if name:
+            grid.name = name
+            grid.attrs.pop("long_name", None)
         if units is None:
             grid.attrs.pop("units", None)
         elif units:
             grid.attrs["units"] = units
-        if rise and (name := height_name(grid)) is not None:
-            height = grid[name].variable
-            moved = height.values + rise / height_unit(grid[name])
+        if rise and (key := height_name(grid)) is not None:
+            height = grid[key].variable
+            moved = height.values + rise / height_unit(grid[key])
             grid = grid.assign_coords(
-                {name: (height.dims, moved, fresh_attrs(height.attrs))}
+                {key: (height.dims, moved, fresh_attrs(height.attrs))}
             )
         return grid
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from potfield_inv.base.checks import one_of, warn
+from potfield_inv.base.checks import non_negative, one_of, warn
 from potfield_inv.base.progress import report
 from potfield_inv.base.threads import over_rows
 from potfield_inv.base.types import Array
@@ -51,7 +51,8 @@ class Survey:
     ) -> None:
         one_of("padding", padding, pad.PADDINGS)
         self.frame, self.padding, self.detrend = frame, padding, bool(detrend)
-        self.distance, self.noise, self._automatic = distance, noise, automatic
+        self.distance, self._automatic = distance, automatic
+        self.noise = None if noise is None else non_negative("noise", noise)
         values = frame.values
         self._room = pad.padded_shape(values.shape, frame.spacing, reach, frame.blanks)
         large = values.size > _SINGLE_PRECISION_SIZE

@@ -55,3 +55,34 @@ def per_metre(units: str | None, power: float) -> str | None:
         return base
     exponent = "" if abs(power) == 1 else f"^{abs(power):g}"
     return f"{base}{'/' if power > 0 else '*'}m{exponent}"
+
+
+def _field_unit(units: str | None, known: dict[str, float], kind: str) -> float:
+    """The SI value of `units`; with none stated, that of the first one known."""
+    name = str(units or next(iter(known))).lower().replace("µ", "u").replace("μ", "u")
+    name = re.sub(r"[\s^*.]", "", name.replace("²", "2")).replace("s-2", "/s2")
+    for spelling, size in known.items():
+        if name in (spelling, spelling + "s"):
+            return size
+    raise ValueError(
+        f"This needs {kind}, but the grid's units are {units!r}. If they are wrong, "
+        f"set its 'units' attribute to one of: {', '.join(known)}."
+    )
+
+
+def gravity_unit(units: str | None) -> float:
+    """m/s² in one unit of a gravity grid, which is mGal unless stated."""
+    known = {
+        "mgal": 1e-5,
+        "milligal": 1e-5,
+        "ugal": 1e-8,
+        "microgal": 1e-8,
+        "gal": 1e-2,
+    }
+    return _field_unit(units, known | {"gu": 1e-6, "um/s2": 1e-6, "m/s2": 1}, "gravity")
+
+
+def magnetic_unit(units: str | None) -> float:
+    """Tesla in one unit of a magnetic grid, which is nT unless stated."""
+    known = {"nt": 1e-9, "nanotesla": 1e-9, "gamma": 1e-9, "pt": 1e-12, "ut": 1e-6}
+    return _field_unit(units, known | {"t": 1, "tesla": 1}, "a magnetic field")

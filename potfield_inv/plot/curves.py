@@ -1,4 +1,4 @@
-"""Spectra and filter responses."""
+"""Spectra, filter responses and parameter curves."""
 
 import numpy as np
 import xarray as xr
@@ -6,7 +6,9 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from potfield_inv.fields.downward import DownwardResult
+from potfield_inv.fields.interface import InterfaceResult
 from potfield_inv.plot.style import BLUE, GREEN, GREY, ORANGE, axes, labelled
+from potfield_inv.spectral import AlphaChoice
 
 #: Wavenumbers are drawn in radians per kilometre.
 PER_KM = 1000
@@ -74,4 +76,48 @@ def response(result: DownwardResult, *, ax: Axes | None = None) -> list[Line2D]:
     ax.set(ylim=(0.05, 20 * max(gain.max(), 1)), ylabel="Gain")
     wavenumber_axis(ax, k[-1])
     ax.legend(loc="upper left")
+    return lines
+
+
+def alpha_curve(choice: AlphaChoice, *, ax: Axes | None = None) -> list[Line2D]:
+    """Draw the curve on which a rule chose α, and mark the choice."""
+    ax, alphas = axes(ax), choice.alphas
+    if choice.rule == "lcurve":
+        x, y, labels = (
+            choice.residual,
+            choice.solution,
+            ("RMS residual", "RMS solution"),
+        )
+    else:
+        x, y, labels = alphas, choice.curve, ("α", choice.quantity)
+    mark = [
+        np.exp(np.interp(np.log(choice.alpha), np.log(alphas), np.log(v)))
+        for v in (x, y)
+    ]
+    note = f"α = {choice.alpha:.2g}" + (
+        "" if choice.found else " (no optimum; by risk)"
+    )
+    lines = [
+        *ax.loglog(x, y, color=BLUE),
+        *ax.loglog(*mark, "o", color=ORANGE, label=note),
+    ]
+    ax.set(xlabel=labels[0], ylabel=labels[1], title=choice.rule)
+    if choice.rule in ("gcv", "discrepancy"):  # Their optimum is easily lost to view.
+        ax.set_ylim(max(y.min() * 0.9, mark[1] / 3), min(y.max() * 1.1, mark[1] * 3))
+    ax.grid(alpha=0.25)
+    ax.legend()
+    return lines
+
+
+def history(result: InterfaceResult, *, ax: Axes | None = None) -> list[Line2D]:
+    """Draw an inversion's misfit at each step, against the noise level."""
+    ax = axes(ax)
+    lines = [
+        *ax.semilogy(result.history, ".-", color=BLUE, label="Residual"),
+        ax.axhline(result.noise_level, color=ORANGE, ls="--", label="Noise level"),
+    ]
+    ax.set(xlabel="Step", ylabel=labelled("RMS", result._frame.units or "mGal"))
+    ax.set_title("Convergence")
+    ax.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+    ax.legend()
     return lines

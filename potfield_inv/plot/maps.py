@@ -11,6 +11,7 @@ from matplotlib.transforms import Affine2D
 
 from potfield_inv.base.types import Array
 from potfield_inv.fields.downward import DownwardResult
+from potfield_inv.fields.interface import InterfaceResult
 from potfield_inv.grids.frame import as_data_array, decoded
 from potfield_inv.grids.lattice import Lattice, lattice_of
 from potfield_inv.plot.style import axes, labelled, literal
@@ -118,9 +119,11 @@ def field(
     return image
 
 
-def residual(result: DownwardResult, *, ax: Axes | None = None) -> AxesImage:
-    """Map what a continuation left out. Noise is as it should be; geology is not."""
-    grid = result._map(result.residual)
+def residual(
+    result: DownwardResult | InterfaceResult, *, ax: Axes | None = None
+) -> AxesImage:
+    """Map what a result left out. Noise is as it should be; geology is not."""
+    grid = result._frame.placed(result.residual)
     return field(
         grid,
         ax=ax,

@@ -1,0 +1,57 @@
+"""Choosing α for a grid, by the rules of the spectral library."""
+
+import numpy as np
+
+from potfield_inv.base.checks import non_negative, one_of
+from potfield_inv.base.types import Array
+from potfield_inv.grids.survey import Survey
+from potfield_inv.grids.trend import Plane
+from potfield_inv.grids.wavenumbers import Response, Wavenumbers
+from potfield_inv.spectral.filters import power, pseudo_inverse
+from potfield_inv.spectral.rules import RULES, AlphaChoice, Evidence, choose_alpha
+
+_DIRECTIONS = 48
+
+
+def checked_alpha(alpha: float | str) -> float | str:
+    """A number from zero up, "adaptive", or the name of a rule."""
+    if isinstance(alpha, str):
+        one_of("alpha, if not a number,", alpha, ("adaptive", *RULES))
+        return alpha
+    return non_negative("alpha", alpha, "Try 'adaptive', or a number such as 1e-3.")
+
+
+def _evidence(survey: Survey, eigenvalues: Response) -> Evidence:
+    """The periodogram, which is of the observed nodes alone, ring by ring."""
+    rings, model = survey.periodogram.rings, survey.model
+    k = Wavenumbers.rings(rings.radial, _DIRECTIONS)
+    k.rotation = survey.frame.lattice.rotation
+    # Each ring counts by its area within the grid's rectangle of wavenumbers.
+    rim = np.pi / np.maximum(
+        abs(k.y[0]) * model.spacing[0], abs(k.x[0]) * model.spacing[1]
+    )
+    limits = np.r_[0, (rings.radial[1:] + rings.radial[:-1]) / 2, np.inf]
+    area = np.diff(np.minimum(limits[:, None], rim * rings.radial[0]) ** 2, axis=0)
+    inside = area > 0
+    squares = np.broadcast_to(power(eigenvalues(k)), area.shape)[inside]
+    total = model.total(k)
+    observed = (rings.power[:, None] * total / total.mean(1, keepdims=True))[inside]
+
+    def fitted() -> tuple[Array, Array]:
+        signal = model.signal(k)[inside] / np.maximum(squares, 1e-200)
+        return signal, np.full_like(signal, model.noise)
+
+    return Evidence(squares, area[inside] / area.sum(), observed, fitted)
+
+
+def alpha_by_rule(survey: Survey, eigenvalues: Response, rule: str) -> AlphaChoice:
+    """Choose one α for undoing `eigenvalues` on this survey."""
+
+    def change(low: float, high: float) -> float:
+        def step(k: Wavenumbers) -> Array:
+            values = eigenvalues(k)
+            return pseudo_inverse(values, low) - pseudo_inverse(values, high)
+
+        return float(np.nanmax(abs(survey.filter(step, lambda _: Plane(), last=False))))
+
+    return choose_alpha(rule, _evidence(survey, eigenvalues), change)

@@ -1,0 +1,245 @@
+"""The depth of a density interface from gravity."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from potfield_inv.base.checks import finite, non_negative, positive, whole
+from potfield_inv.base.progress import report
+from potfield_inv.base.threads import use_workers
+from potfield_inv.base.types import Array
+from potfield_inv.fields.manual import documented
+from potfield_inv.fields.parker import GRAVITATIONAL_CONSTANT, relief_spectrum
+from potfield_inv.fields.spectrum import noise_level
+from potfield_inv.grids.frame import Frame, Grid, GridLike, SpacingLike
+from potfield_inv.grids.survey import Survey
+from potfield_inv.grids.units import gravity_unit
+from potfield_inv.grids.wavenumbers import Wavenumbers
+from potfield_inv.spectral.acceleration import Anderson
+from potfield_inv.spectral.fftw import irfft2, rfft2
+from potfield_inv.spectral.filters import pseudo_inverse
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+#: The iteration ends when a step moves the interface by this share of its relief.
+_TOLERANCE = 1e-4
+
+
+class ConvergenceError(ValueError):
+    """No solution fits the data. `history` holds the RMS misfit at each step."""
+
+    def __init__(self, message: str, history: Array | None = None) -> None:
+        super().__init__(message)
+        self.history = history
+
+
+@dataclass(frozen=True, repr=False)
+class InterfaceResult:
+    """A density interface, from :func:`invert_interface`.
+
+    Attributes
+    ----------
+    grid : xarray.DataArray
+        Its depth in metres below the observations.
+    residual : xarray.DataArray
+        The observed gravity less the interface's.
+    history : array
+        The RMS residual at each step.
+    noise_level : float
+        The fitted noise, near which the history should end.
+    """
+
+    grid: Grid
+    residual: Grid
+    history: Array
+    noise_level: float
+    _frame: Frame
+
+    def plot(self) -> "Figure":
+        """Draw the depth, the residual and the history, and return the figure."""
+        from potfield_inv.plot import report
+
+        return report(self)
+
+    def __repr__(self) -> str:
+        depth, units = np.asarray(self.grid), self._frame.units or "mGal"
+        return (
+            f"depth         {np.nanmin(depth):.0f} to {np.nanmax(depth):.0f} m\n"
+            f"steps         {len(self.history)}\n"
+            f"residual      {self.history[-1]:.3g} {units} RMS\n"
+            f"noise level   {self.noise_level:.3g} {units}"
+        )
+
+
+class _Inversion:
+    """Finds the interface over the whole extended grid, all in metres of slab."""
+
+    def __init__(
+        self, survey: Survey, slab: float, depth: float, is_mean: bool
+    ) -> None:
+        self._model, self._slab = survey.settled_model(), slab
+        self._depth, self._is_mean = depth, is_mean
+        data = survey.trend.add(survey.extended.array()) / slab
+        self._data = rfft2(data)
+        self._k = Wavenumbers.of(data.shape, survey.frame.spacing)
+        self.seen = np.zeros(data.shape, bool)
+        values = survey.frame.values
+        self.seen[: len(values), : values.shape[1]] = np.isfinite(values)
+        self.depth = self._levelled(depth - data)
+        self.residual = data
+        self._width = max(
+            n * size for n, size in zip(values.shape, survey.frame.spacing)
+        )
+        self.history: list[float] = []
+
+    def _levelled(self, depth: Array) -> Array:
+        return depth + self._depth - depth[self.seen].mean() if self._is_mean else depth
+
+    def fail(self, reason: str) -> ConvergenceError:
+        return ConvergenceError(
+            f"The inversion diverged: {reason}. No interface of this contrast and "
+            "depth explains the data. Try a larger density contrast or another depth, "
+            "check the contrast's sign, or remove anomalies with other causes.",
+            np.array(self.history),
+        )
+
+    def run(self, steps: int, tolerance: float) -> bool:
+        """Iterate with a preconditioner made for the present depths."""
+        k, model, inside = self._k, self._model, self.depth[self.seen]
+        weight = (inside - np.median(inside)) ** 2 + 1e-30
+        typical = max(np.average(inside, weights=weight), 0)
+        relief = max(np.ptp(inside), np.sqrt(model.noise) / abs(self._slab))
+        # Damp as a Wiener filter would at the typical depth. Precondition for the
+        # shallowest, where the response is strongest, so that no step overshoots.
+        damping = np.exp(
+            np.clip(model.log_noise_to_signal(k), -80, 80)
+            - np.minimum(k.radial, model.crossover()) * typical
+        )
+        damping[0, 0] = 0
+        nearest = np.exp(-np.minimum(k.radial * max(self.depth.min(), 0), 200))
+        inverse = pseudo_inverse(nearest, damping * nearest)
+        mixer, columns = Anderson(memory=12), self.depth.shape[1]
+        for _ in range(steps):
+            report("Inverting", None)
+            left = self._data - relief_spectrum(self.depth, k.radial, 1e-7 * relief)
+            left[0, 0] = (
+                0 if self._is_mean else left[0, 0] - self._depth * self.depth.size
+            )
+            self.residual = irfft2(left, columns) * self._slab
+            self.history.append(float(np.sqrt(np.mean(self.residual[self.seen] ** 2))))
+            step = irfft2(inverse * (left + damping * rfft2(self.depth)), columns)
+            if np.sqrt(np.mean(step[self.seen] ** 2)) < tolerance * relief:
+                return True
+            self.depth = mixer.next(self.depth, self._levelled(self.depth - step))
+            # Relief deeper than the grid is wide has no gravity to tell it by.
+            if not np.ptp(self.depth[self.seen]) < min(20 * relief, self._width):
+                raise self.fail("the interface's relief grew without bound")
+        return False
+
+
+@documented
+def invert_interface(
+    grid: GridLike,
+    density_contrast: float,
+    *,
+    mean_depth: float | None = None,
+    reference_depth: float | None = None,
+    noise: float | None = None,
+    max_steps: int = 200,
+    spacing: SpacingLike = None,
+    variable: str | None = None,
+    workers: int | None = None,
+) -> InterfaceResult:
+    """The depth of one density interface, such as the basement or the Moho.
+
+    Parker's series gives the interface's gravity, and the spectral pseudo-inverse
+    of its first term turns each misfit into a correction. The fitted signal and
+    noise set the damping, so there is no low-pass filter to choose.
+
+    Gravity does not fix the depth as a whole: give `mean_depth` or
+    `reference_depth`. Depths are in metres below the observations.
+
+    Parameters
+    ----------
+    grid : xarray.DataArray, xarray.Dataset or 2-D array
+        The interface's gravity anomaly, in mGal unless its ``units`` say otherwise.
+    density_contrast : float
+        The density below the interface less that above it, in kg/m³. It is
+        positive for the basement and the Moho.
+    mean_depth : float, optional
+        The interface's mean depth under the nodes with data.
+    reference_depth : float, optional
+        Its depth where the anomaly is zero, far from any relief.
+    noise : float, optional
+        The noise's standard deviation, if it is known.
+    max_steps : int
+        The most steps to take.
+    {input}
+
+    Returns
+    -------
+    InterfaceResult
+        The depth as ``grid``, the residual and the convergence history.
+
+    Raises
+    ------
+    ConvergenceError
+        If the iteration diverges, or the interface would rise above the observations.
+    """
+    if (mean_depth is None) == (reference_depth is None):
+        raise ValueError("Give one of mean_depth and reference_depth, in metres.")
+    if abs(contrast := finite("density_contrast", density_contrast)) < 5:
+        raise ValueError(
+            f"density_contrast is {contrast:g} kg/m³, too small for an interface. "
+            "If it is in g/cm³, multiply it by 1000."
+        )
+    if is_mean := mean_depth is not None:
+        depth, used = positive("mean_depth", mean_depth), {"mean_depth": mean_depth}
+    else:
+        depth = non_negative(
+            "reference_depth", reference_depth, "Depth is positive down."
+        )
+        used = {"reference_depth": depth}
+    steps = whole("max_steps", max_steps, 1)
+    with use_workers(workers):
+        frame = Frame.of(grid, spacing, variable)
+        slab = 2 * np.pi * GRAVITATIONAL_CONSTANT * contrast / gravity_unit(frame.units)
+        rise = (frame.values - (np.nanmean(frame.values) if is_mean else 0)) / slab
+        shallowest = max(depth - float(np.nanmax(rise)), 0)
+        survey = Survey(
+            frame,
+            detrend=False,
+            reach=np.inf,
+            distance=shallowest / 2,
+            automatic=True,
+            noise=noise,
+        )
+        inversion = _Inversion(survey, slab, depth, is_mean)
+        inversion.run(min(8, steps // 2), 10 * _TOLERANCE)
+        settled = inversion.run(steps - len(inversion.history), _TOLERANCE)
+        inside = inversion.depth[inversion.seen]
+        sigma = noise_level(survey)
+        if -inside.min() > 0.05 * np.ptp(inside) + 5 * sigma / abs(slab):
+            raise inversion.fail(
+                f"the interface would rise {-inside.min():.0f} m above the observations"
+            )
+        if not settled:
+            raise inversion.fail(f"the interface was still moving after {steps} steps")
+
+    def on_grid(values: Array, name: str, units: str) -> Grid:
+        kept = survey.blanked(
+            values[: frame.values.shape[0], : frame.values.shape[1]].copy()
+        )
+        made = frame.result(kept, "invert_interface", used, units=units, name=name)
+        return frame.hand_back(made)
+
+    used["density_contrast"] = contrast
+    return InterfaceResult(
+        on_grid(inversion.depth, "depth", "m"),
+        on_grid(inversion.residual, "residual", ""),
+        np.array(inversion.history),
+        sigma,
+        frame,
+    )

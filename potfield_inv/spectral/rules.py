@@ -1,0 +1,174 @@
+"""Rules for choosing α, worked out on the spectrum."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from potfield_inv.base.checks import one_of, warn
+from potfield_inv.base.types import Array
+
+RULES = ("risk", "gcv", "lcurve", "discrepancy", "cnorm")
+#: The largest change in the solution between two values of α.
+Change = Callable[[float, float], float]
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """Data in the transform domain, in groups of equal |λ|. Padding has no part."""
+
+    #: |λ|² of each group.
+    squares: Array
+    #: The group's share of all coefficients.
+    share: Array
+    #: The mean power of its coefficients.
+    power: Array
+    #: Gives the fitted signal power before λ acts on it, and the noise power.
+    fitted: Callable[[], tuple[Array, Array]]
+
+
+@dataclass(frozen=True)
+class AlphaChoice:
+    """An α, and the curve that it was chosen on.
+
+    Attributes
+    ----------
+    rule : str
+        The rule's name.
+    alpha : float
+        The choice. If `found` is False, it is that of the "risk" rule.
+    found : bool
+        Whether the rule has an optimum.
+    alphas, curve : array
+        The candidates, and the rule's value at each.
+    quantity : str
+        What the curve shows.
+    residual, solution : array
+        The RMS of the residual and of the solution at each candidate. One
+        against the other is the L-curve.
+    """
+
+    rule: str
+    alpha: float
+    found: bool
+    alphas: Array
+    curve: Array
+    quantity: str
+    residual: Array
+    solution: Array
+
+
+class _Path:
+    """The solutions' norms over a range of α."""
+
+    def __init__(self, evidence: Evidence, each_decade: int) -> None:
+        self.evidence, squares = evidence, evidence.squares
+        top = 10 * squares.max()
+        bottom = max(squares[squares > 0].min() / 1e4, 1e-15 * top)
+        self.alphas = np.geomspace(
+            bottom, top, 1 + int(each_decade * np.log10(top / bottom))
+        )
+        alphas = self.alphas[:, None]
+        #: One less the filter factor, and the squared gain.
+        self.lost = alphas / (squares + alphas)
+        self.gain = squares / (squares + alphas) ** 2
+        self.energy = evidence.share * evidence.power
+        self.residual = self.lost**2 @ self.energy
+        self.solution = self.gain @ self.energy
+
+    def at(self, curve: Array, index: int) -> float | None:
+        """The α of a minimum, refined by a parabola; None at an end of the range."""
+        if not 0 < index < len(curve) - 1:
+            return None
+        before, middle, after = curve[index - 1 : index + 2]
+        bend = before - 2 * middle + after
+        shift = (before - after) / (2 * bend) if bend > 0 else 0
+        return float(self.alphas[index] * (self.alphas[1] / self.alphas[0]) ** shift)
+
+
+def _risk(path: _Path) -> tuple[Array, float | None]:
+    signal, noise = (path.evidence.share * part for part in path.evidence.fitted())
+    curve = np.sqrt(path.lost**2 @ signal + path.gain @ noise)
+    return curve, path.at(curve, int(curve.argmin()))
+
+
+def _gcv(path: _Path) -> tuple[Array, float | None]:
+    curve = path.residual / (path.lost @ path.evidence.share) ** 2
+    return curve, path.at(curve, int(curve.argmin()))
+
+
+def _lcurve(path: _Path) -> tuple[Array, float | None]:
+    # The slope of log solution against log residual is -1/ratio, so both
+    # derivatives that the curvature needs follow from the solution's.
+    solution, residual = (
+        np.maximum(part, 1e-300) for part in (path.solution, path.residual)
+    )
+    falling = 2 * (path.gain * path.lost) @ path.energy / solution
+    ratio = path.alphas * solution / residual
+    turning = ratio * (1 - falling * (1 + ratio))
+    curve = 2 * turning / (np.maximum(falling, 1e-300) * (1 + ratio**2) ** 1.5)
+    # Once α is below every |λ|², the curve stands still and its bend means nothing.
+    moving = falling > 1e-3
+    best = int(np.where(moving, curve, -np.inf).argmax())
+    corner = curve[best] > 0 and moving[max(best - 1, 0)]
+    return curve, path.at(-curve, best) if corner else None
+
+
+def _discrepancy(path: _Path) -> tuple[Array, float | None]:
+    noise = path.evidence.share @ path.evidence.fitted()[1]
+    curve = np.sqrt(path.residual / max(noise, 1e-300))
+    if not curve[0] < 1 < curve[-1]:
+        return curve, None
+    return curve, float(np.exp(np.interp(1, curve, np.log(path.alphas))))
+
+
+def _cnorm(path: _Path, change: Change) -> tuple[Array, float | None]:
+    half_step = np.sqrt(path.alphas[1] / path.alphas[0])
+    curve = np.array(
+        [change(a / half_step, a * half_step) for a in path.alphas.tolist()]
+    )
+    # The curve falls to zero at both ends, so take the deepest dip between peaks.
+    log = np.log(np.maximum(curve, 1e-300))
+    rim = np.minimum(np.maximum.accumulate(log), np.maximum.accumulate(log[::-1])[::-1])
+    best = int((rim - log).argmax())
+    return curve, path.at(log, best) if rim[best] - log[best] > 0.05 else None
+
+
+_QUANTITIES = {
+    "risk": "Expected RMS error",
+    "gcv": "Cross-validation score",
+    "lcurve": "Curvature of the L-curve",
+    "discrepancy": "Residual over noise",
+    "cnorm": "Largest change in the solution",
+}
+_ON_SPECTRUM = {
+    "risk": _risk,
+    "gcv": _gcv,
+    "lcurve": _lcurve,
+    "discrepancy": _discrepancy,
+}
+
+
+def choose_alpha(rule: str, evidence: Evidence, change: Change | None) -> AlphaChoice:
+    """Apply a rule. Only "cnorm", a maximum over nodes, needs to transform back."""
+    one_of("The rule for alpha", rule, RULES if change else RULES[:-1])
+    if not evidence.squares.any():
+        raise ValueError("Every eigenvalue is zero, so no alpha can be chosen.")
+    path = _Path(evidence, 3 if rule == "cnorm" else 10)
+    if rule == "cnorm" and change:
+        curve, alpha = _cnorm(path, change)
+    else:
+        curve, alpha = _ON_SPECTRUM[rule](path)
+    found = alpha is not None
+    if alpha is None:
+        risk, alpha = _risk(path)
+        alpha = alpha or float(path.alphas[risk.argmin()])
+        warn(
+            f"The rule {rule!r} found no optimum for alpha between {path.alphas[0]:.2g} "
+            f"and {path.alphas[-1]:.2g}; the value with the least expected error, "
+            f"{alpha:.3g}, was used. The noise may be too weak to see, or not white."
+        )
+    norms = np.sqrt(path.residual), np.sqrt(path.solution)
+    return AlphaChoice(
+        rule, alpha, found, path.alphas, curve, _QUANTITIES[rule], *norms
+    )

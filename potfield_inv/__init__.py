@@ -18,7 +18,8 @@ from potfield_inv.fields.interface import (
     invert_interface,
 )
 from potfield_inv.fields.spectrum import radial_spectrum
-from potfield_inv.io.formats import read_grid, write_grid
+from potfield_inv.io.grid import read_grid, write_grid
+from potfield_inv.io.points import read_points
 
 __version__ = "0.1.0"
 
@@ -32,6 +33,7 @@ __all__ = [
     "invert_interface",
     "radial_spectrum",
     "read_grid",
+    "read_points",
     "solve_downward",
     "spectral",
     "upward_continuation",

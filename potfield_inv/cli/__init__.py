@@ -21,6 +21,7 @@ for command in (
     continuation.up,
     files.spectrum,
     files.info,
+    files.convert,
     demo.demo,
 ):
     app.command()(command)

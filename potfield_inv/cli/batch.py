@@ -11,7 +11,8 @@ import xarray as xr
 from potfield_inv.base.progress import report
 from potfield_inv.cli import terminal
 from potfield_inv.io.atomic import check_target, replacing
-from potfield_inv.io.formats import check_output, format_for, read_grid, write_grid
+from potfield_inv.io.formats import format_for
+from potfield_inv.io.grid import check_output, read_grid, write_grid
 
 _FIGURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 

@@ -1,11 +1,12 @@
-"""Commands that describe a file."""
+"""Commands that describe or convert a file."""
 
 import math
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 import xarray as xr
+from typer import Argument
 
 import potfield_inv as pfi
 from potfield_inv.base.checks import plain
@@ -13,7 +14,8 @@ from potfield_inv.cli import options as o
 from potfield_inv.cli.batch import Batch, Products, each_file
 from potfield_inv.grids.lattice import lattice_of
 from potfield_inv.grids.units import unit_name
-from potfield_inv.io.formats import existing, format_of
+from potfield_inv.io.files import existing
+from potfield_inv.io.formats import format_of
 
 
 def table(rows: dict[str, Any]) -> str:
@@ -60,9 +62,34 @@ def info(inputs: o.Inputs, variable: o.Variable = None) -> None:
 
     def describe(path: Path) -> str:
         grid = pfi.read_grid(path, variable=variable)
-        return table({"format": format_of(existing(path)).title, **_describe(grid)})
+        return table({"format": format_of(existing(path))[0].title, **_describe(grid)})
 
     each_file(inputs, describe)
+
+
+def convert(
+    inputs: Annotated[
+        list[Path],
+        Argument(
+            metavar="IN...", help="Grid files; without -o, the last is the output."
+        ),
+    ],
+    output: Annotated[Path | None, o.OUTPUT] = None,
+    variable: o.Variable = None,
+    crs: o.Crs = None,
+    format: o.Format = None,
+    force: o.Force = False,
+) -> None:
+    """Write a grid in another format."""
+    if output is None:
+        if len(inputs) != 2:
+            raise ValueError(
+                "Say where to write: convert IN OUT, or convert IN... -o OUT."
+            )
+        inputs, output = inputs[:1], inputs[1]
+    Batch(inputs, [output], None, force, variable, crs, format).run(
+        lambda grid: Products([lambda: grid])
+    )
 
 
 def spectrum(

@@ -5,25 +5,26 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-Input = Annotated[
-    Path, Argument(metavar="IN", help="A grid file, in any known format.")
-]
+from potfield_inv.io.formats import FORMATS
+
 Inputs = Annotated[
     list[Path], Argument(metavar="IN...", help="Grid files, in any known format.")
 ]
 Distance = Annotated[float, Argument(metavar="DISTANCE", help="In metres.")]
-Output = Annotated[
-    Path,
-    Option(
-        "--output",
-        "-o",
-        metavar="OUT",
-        help="The file to write; its suffix chooses the format. For several inputs, "
-        "a folder or a pattern such as 'out/{name}.tif'.",
-    ),
-]
+OUTPUT = Option(
+    "--output",
+    "-o",
+    metavar="OUT",
+    help="The file to write; its suffix chooses the format. For several inputs, "
+    "a folder or a pattern such as 'out/{name}.tif'.",
+)
+Output = Annotated[Path, OUTPUT]
 Format = Annotated[
-    str | None, Option(help="The format to write, where the suffix does not say.")
+    str | None,
+    Option(
+        help="The format to write, whatever the suffix: "
+        + ", ".join(known.name for known in FORMATS if known.write)
+    ),
 ]
 Plot = Annotated[
     Path | None, Option(metavar="FIG", help="Save a figure: .png, .pdf, .svg or .jpg.")

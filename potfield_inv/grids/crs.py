@@ -4,6 +4,8 @@ from typing import Any
 
 import xarray as xr
 
+from potfield_inv.grids.units import DEGREES
+
 _CRS_KEYS = ("crs_wkt", "spatial_ref", "grid_mapping_name")
 
 
@@ -45,6 +47,15 @@ def crs_of(grid: xr.DataArray | xr.Dataset) -> Any:
         except (pyproj.exceptions.CRSError, KeyError, ValueError):
             continue
     return None
+
+
+def crs_unit(crs: Any) -> float | str | None:
+    """Metres in one unit of a CRS's coordinates, DEGREES, or None with no CRS."""
+    if crs is None or not crs.axis_info:
+        return None
+    return (
+        DEGREES if crs.is_geographic else float(crs.axis_info[0].unit_conversion_factor)
+    )
 
 
 def with_crs(grid: xr.DataArray, crs: Any) -> xr.DataArray:

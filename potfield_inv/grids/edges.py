@@ -111,6 +111,27 @@ class _Bridge:
         return transform("irfft", out, length=self._size) / self._size
 
 
+def _corners(
+    first: _Bridge, sides: Array, second: _Bridge, ends: Array, period: int
+) -> tuple[Array, Array]:
+    """The first margin beside the data, and the second along its whole period.
+
+    Each needs the other to make its bands periodic. Start from a reflection that
+    keeps the slope, and go back and forth until the corners settle.
+    """
+    beyond = faded_margin(sides.T, period, "odd").T
+    close = _TOLERANCE * max(np.ptp(sides), np.ptp(ends))
+    mixer = Anderson(_MOST_SWEEPS)  # Or a noise-free grid takes hundreds of sweeps.
+    for _ in range(_MOST_SWEEPS):
+        beside = first(np.hstack([sides, beyond]))[:, : sides.shape[1]]
+        around = second(np.hstack([ends, _band_means(beside.T, second.bands)]))
+        image = _band_means(around.T, first.bands)
+        if abs(image - beyond).max() <= close:
+            break
+        beyond = mixer.next(beyond, image)
+    return beside, around
+
+
 def predict_margins(
     values: Array, trend: Plane, model: SpectrumModel, shape: Shape
 ) -> tuple[Array, Array]:
@@ -124,16 +145,9 @@ def predict_margins(
     y, x = ((b.bands.sum(1, keepdims=True) - 1) / 2 for b in (upward, across))
     sides = residual(_band_means(values.T, across.bands), np.arange(rows), x)
     ends = residual(_band_means(values, upward.bands), y, np.arange(columns))
-    # Each margin needs the other to make its bands periodic. Start from a
-    # reflection that keeps the slope, and go back and forth to mend the corners.
-    beyond = faded_margin(sides.T, shape[0], "odd").T
-    close = _TOLERANCE * max(np.ptp(sides), np.ptp(ends))
-    mixer = Anderson(_MOST_SWEEPS)  # Or a noise-free grid takes hundreds of sweeps.
-    for _ in range(_MOST_SWEEPS):
-        right = across(np.hstack([sides, beyond])).T[:rows]
-        top = upward(np.hstack([ends, _band_means(right, upward.bands)]))
-        image = _band_means(top.T, across.bands)
-        if abs(image - beyond).max() <= close:
-            break
-        beyond = mixer.next(beyond, image)
-    return right, top
+    # The order goes by the data, so that turning a grid only turns its margins.
+    if np.std(sides) > np.std(ends):
+        top, right = _corners(upward, ends, across, sides, shape[1])
+        return right[:, :rows].T, np.hstack([top, right[:, rows:].T])
+    right, top = _corners(across, sides, upward, ends, shape[0])
+    return right.T, top

@@ -20,16 +20,18 @@ from potfield_inv.spectral.planar import convolve
 
 STAGE = "Predicting the field at edges and gaps"
 _MOST_STEPS = 150
-#: The solve ends when the data are matched to this share of the noise.
-_TOLERANCE = 0.1
+#: Matching the data to this share of the noise is enough. The solve aims lower,
+#: so that its answer does not depend on rounding.
+ENOUGH, _AIM = 0.2, 1e-3
 
 
 def conjugate_gradients(
     multiply: Callable[[Array], Array], factor: Any, data: Array, goal: float
-) -> tuple[Array, bool]:
+) -> tuple[Array, float]:
     """Solve multiply(w) = data, preconditioned by factorᵀ·factor.
 
-    Stops at an RMS residual of `goal`. The residual does not fall steadily, so
+    Returns w and the RMS residual, and stops when that is `goal`.
+    The residual does not fall steadily, so
     if it never gets there the best step is returned rather than the last, which
     is what SciPy's solver would give.
     """
@@ -51,7 +53,7 @@ def conjugate_gradients(
         residual -= energy / curvature * image
         if (size := float(np.sqrt(np.mean(residual**2)))) < best:
             best, kept = size, weights
-    return kept, best <= goal
+    return kept, best
 
 
 class Prior:
@@ -80,12 +82,10 @@ class Kriging:
         field.put(self._at, weights)
         return convolve(field, self._prior.power)
 
-    def predict(
-        self, values: Array, tolerance: float = _TOLERANCE
-    ) -> tuple[Array, bool]:
+    def predict(self, values: Array, tolerance: float = _AIM) -> tuple[Array, bool]:
         """The periodic array that holds `values`, and whether the solve converged."""
         data = values[self._seen].astype(np.float64)
-        weights, converged = conjugate_gradients(
+        weights, misfit = conjugate_gradients(
             lambda w: self._spread(w).take(self._at),
             self._factor,
             data / self._prior.unit,
@@ -93,4 +93,4 @@ class Kriging:
         )
         field = self._spread(weights * self._prior.unit)
         field.put(self._at, data)
-        return field, converged
+        return field, misfit <= ENOUGH

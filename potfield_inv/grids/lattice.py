@@ -9,7 +9,7 @@ import xarray as xr
 
 from potfield_inv.base.checks import warn
 from potfield_inv.base.types import Array, Shape, Spacing
-from potfield_inv.grids.crs import crs_of
+from potfield_inv.grids.crs import crs_of, crs_unit
 from potfield_inv.grids.units import DEGREES, length_unit
 
 _NAMES = {
@@ -110,7 +110,7 @@ def tolerance(values: Array, step: float) -> float:
     """How far off a lattice rounding, in float32 or to decimals, may put `values`."""
     top = float(abs(values).max())
     quantum = 0.0
-    if np.array_equal(values, values.astype(np.float32)):
+    if top < 1e30 and np.array_equal(values, values.astype(np.float32)):
         quantum = 2 * float(np.spacing(np.float32(top)))
     for decimals in range(7):
         if abs(values - values.round(decimals)).max() <= 1e-14 * top:
@@ -125,7 +125,7 @@ def _numbers(coord: xr.DataArray) -> Array:
     return coord.values.astype(np.float64)
 
 
-def even_steps(values: Array, name: Hashable) -> tuple[float, float]:
+def _even_steps(values: Array, name: Hashable) -> tuple[float, float]:
     """The first of evenly spaced `values` and their step, rounding averaged out."""
     index = np.arange(len(values))
     first, step = values[0], (values[-1] - values[0]) / (len(values) - 1)
@@ -146,9 +146,7 @@ def even_steps(values: Array, name: Hashable) -> tuple[float, float]:
 def _unit(coord: xr.DataArray, crs: Any) -> float | str | None:
     if (stated := length_unit(coord.attrs.get("units"))) is not None:
         return stated
-    if _axis(coord.name, coord.attrs)[1] or (crs is not None and crs.is_geographic):
-        return DEGREES
-    return crs.axis_info[0].unit_conversion_factor if crs and crs.axis_info else None
+    return DEGREES if _axis(coord.name, coord.attrs)[1] else crs_unit(crs)
 
 
 def _found(
@@ -199,7 +197,7 @@ def _upright(grid: xr.DataArray, dims: list[Hashable], crs: Any) -> Lattice:
         units.append(_unit(coord, crs))
         if units[-1] == DEGREES and axis == "x":
             values = np.unwrap(values, period=360)
-        first, step = even_steps(values, coord.name)
+        first, step = _even_steps(values, coord.name)
         origin.append(min(first, first + step * (len(values) - 1)))
         steps.append(step)
     if None in units:  # One labelled axis speaks for both.
@@ -330,4 +328,4 @@ def metric_spacing(lattice: Lattice) -> Spacing:
             "their 'units' attribute to 'degrees', 'km' or 'm'."
         )
     y, x = (step * float(unit or 1) for step, unit in zip(lattice.steps, lattice.units))
-    return y, x
+    return float(f"{y:.10g}"), float(f"{x:.10g}")  # Less the rounding of coordinates.

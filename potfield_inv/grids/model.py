@@ -80,7 +80,9 @@ class SpectrumModel:
 
     def signal(self, k: Wavenumbers) -> Array:
         """The signal's power, within a range over the noise that can be inverted."""
-        level = float(np.exp(self._log_isotropic(np.array(self.corner))))
+        level = max(
+            float(np.exp(self._log_isotropic(np.array(self.corner)))), self.noise
+        )
         power = np.exp(self.log_signal(k))
         return power / (1 + power / min(level, 100 * self.noise / _RANGE))
 
@@ -215,14 +217,14 @@ def _whittle(
         )
 
     # Nothing shows that the last ring is signal, so much of it counts as noise.
-    lower = np.r_[-np.inf, 0, 0, [-1] * 8, -0.5, 0]
-    upper = np.r_[np.inf, steepest, np.inf, [1] * 8, np.inf, np.inf]
+    lower = np.r_[-30, 0, 0, [-1] * 8, -0.5, 0]
+    upper = np.r_[np.inf, steepest, 100, [1] * 8, np.inf, np.inf]
     fits = []
     strong = scaled <= max(1, scaled.min())
     for slope, depth in ((2, 1), (2.9, 6)):
         start = np.r_[0, slope, depth, np.zeros(9), 0.01]
         left = np.log(power) - signal_design @ start[:11] + lift
-        start[0] = np.average(left[strong], weights=bins.count[strong])
+        start[0] = max(np.average(left[strong], weights=bins.count[strong]), -29)
         fits.append(
             scipy.optimize.least_squares(
                 lambda p: misfit(p)[0],
@@ -276,7 +278,7 @@ def fit_model(
     """
     shallowest = distance if shallowest is None else shallowest
     local = spectrum.rings.radial > 2 * np.pi / (100 * max(spectrum.spacing))
-    floor = max(spectrum.rings.power[local].max() * _RANGE, rounding**2, 1e-200)
+    floor = max(spectrum.rings.power[local].max() * _RANGE, rounding**2, 1e-100)
     # Rings past the Nyquist wavenumber hold only the corners of the spectrum.
     top = max(np.pi / max(spectrum.spacing), spectrum.rings.radial[2] * 1.01)
     rings, bins = (

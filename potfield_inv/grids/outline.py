@@ -11,7 +11,7 @@ import numpy as np
 from potfield_inv.base.progress import listening, report
 from potfield_inv.base.threads import parallel_map, slices
 from potfield_inv.base.types import Array
-from potfield_inv.grids.kriging import STAGE, Kriging, Prior
+from potfield_inv.grids.kriging import ENOUGH, STAGE, Kriging, Prior
 from potfield_inv.grids.model import SpectrumModel
 from potfield_inv.grids.sampling import FACTOR
 from potfield_inv.spectral.fftw import transform
@@ -76,7 +76,7 @@ def mend(background: Array, values: Array, model: SpectrumModel) -> bool:
         residual = values[np.ix_(rows, columns)] - background[np.ix_(y, x)]
         kriging = Kriging(seen[np.ix_(y, x)], prior, neighbours=20)
         with listening(None):
-            field, converged = kriging.predict(residual, tolerance=0.2)
+            field, converged = kriging.predict(residual, tolerance=ENOUGH)
         faded = field[: len(y), : len(x)] * y_fade[:, None] * x_fade
         return faded[~seen[np.ix_(y, x)]].astype(background.dtype), converged
 

@@ -1,9 +1,7 @@
 """The table of grid formats, and the functions that choose among them."""
 
 import math
-import os
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -12,12 +10,27 @@ from typing import Any
 import xarray as xr
 
 from potfield_inv.base.checks import one_of
-from potfield_inv.grids.frame import as_data_array
-from potfield_inv.io import gdal, geosoft, netcdf
-from potfield_inv.io.atomic import check_target, replacing
-from potfield_inv.io.raster import Raster, with_stated_crs
+from potfield_inv.io import (
+    ermapper,
+    esri,
+    gdal,
+    geosoft,
+    gxf,
+    netcdf,
+    surfer,
+    xyz,
+    zmap,
+)
+from potfield_inv.io.files import reading
+from potfield_inv.io.raster import Raster
+from potfield_inv.io.text import head_text
 
-_HEAD_BYTES = 2**16
+
+def _beside(*endings: str) -> Callable[[Path], list[Path]]:
+    return lambda path: [path.with_name(path.name + ending) for ending in endings]
+
+
+_AUXILIARY = _beside(".aux.xml")
 
 
 @dataclass(frozen=True)
@@ -26,25 +39,41 @@ class Format:
 
     name: str
     title: str
-    #: Given the first bytes of a file.
-    recognises: Callable[[bytes], bool]
+    #: Given the start of a file: as text if `is_text`, and otherwise as bytes.
+    recognises: Callable[[Any], bool]
     #: Given the path and the variable asked for.
     read: Callable[[Path, str | None], xr.DataArray]
     write: Callable[[Raster, Path], None] | None = None
     #: A name that ends with one of these is written in this format.
     suffixes: tuple[str, ...] = ()
-    #: The side files that belong to a file.
-    companions: Callable[[Path], list[Path]] = lambda path: []
+    is_text: bool = False
+    #: It can record a rotation.
+    rotates: bool = False
+    #: Its CRS and units go in an .aux.xml file.
+    sidecar: bool = True
+    #: The other files that are replaced along with a file.
+    companions: Callable[[Path], list[Path]] = _AUXILIARY
 
 
 def _starts(*magic: bytes) -> Callable[[bytes], bool]:
     return lambda head: head.startswith(magic)
 
 
-def _beside(*endings: str) -> Callable[[Path], list[Path]]:
-    return lambda path: [path.with_name(path.name + ending) for ending in endings]
+def _binary_surfer(name: str, version: int, magic: bytes, driver: str) -> Format:
+    read = partial(gdal.read, driver=driver)
+    dtype = "float64" if version == 7 else "float32"
+    write = partial(gdal.write, driver=driver, blank=surfer.BLANK, dtype=dtype)
+    return Format(name, f"Surfer {version}", _starts(magic), read, write)
 
 
+def _text(name: str, title: str, module: Any, *suffixes: str, **options: Any) -> Format:
+    write = getattr(module, "write", None)
+    return Format(
+        name, title, module.recognises, module.read, write, suffixes, True, **options
+    )
+
+
+#: In the order that they are tried.
 FORMATS = (
     Format(
         "netcdf",
@@ -53,6 +82,8 @@ FORMATS = (
         netcdf.read,
         netcdf.write,
         (".nc", ".nc4"),
+        rotates=True,
+        sidecar=False,
     ),
     Format(
         "geotiff",
@@ -61,34 +92,50 @@ FORMATS = (
         partial(gdal.read, driver="GTiff"),
         partial(gdal.write, driver="GTiff", blank=math.nan, bigtiff="if_safer"),
         (".tif", ".tiff"),
-        _beside(".aux.xml", ".ovr"),
+        rotates=True,
+        sidecar=False,
+        companions=_beside(".aux.xml", ".ovr"),
     ),
-    Format("geosoft", "Geosoft binary", geosoft.recognises, geosoft.read),
+    Format(
+        "geosoft",
+        "Geosoft binary",
+        geosoft.recognises,
+        geosoft.read,
+        geosoft.write,
+        (".grd",),
+        rotates=True,
+        sidecar=False,
+        companions=_beside(".aux.xml", ".xml", ".gi"),
+    ),
+    _binary_surfer("surfer", 7, b"DSRB", "GS7BG"),
+    _binary_surfer("surfer6", 6, b"DSBB", "GSBG"),
+    _text("surfer-ascii", "Surfer ASCII", surfer),
+    _text("ermapper", "ER Mapper", ermapper, ".ers", companions=ermapper.companions),
+    _text("esri", "ESRI ASCII", esri, ".asc", companions=esri.companions),
+    _text("gxf", "GXF", gxf, ".gxf", rotates=True),
+    _text("zmap", "ZMap", zmap),
+    _text("xyz", "XYZ or CSV", xyz, ".xyz", ".csv"),
 )
 
 
-def existing(path: str | os.PathLike[str]) -> Path:
-    """The path of a file that is there and holds something."""
-    file = Path(path).expanduser()
-    if file.is_dir():
-        raise IsADirectoryError(f"{file} is a folder. Give the name of a file in it.")
-    if not file.exists():
-        raise FileNotFoundError(f"There is no file {file}.")
-    if not file.stat().st_size:
-        raise ValueError(f"{file} is empty. Get a fresh copy.")
-    return file
-
-
-def format_of(path: Path) -> Format:
-    """The format of a file, by its content."""
+def format_of(path: Path) -> tuple[Format, Path]:
+    """The format of a file, by its content, and the file to hand to its reader."""
     with path.open("rb") as stream:
-        head = stream.read(_HEAD_BYTES)
+        head = stream.read(512)
     for candidate in FORMATS:
-        if candidate.recognises(head):
-            return candidate
+        if not candidate.is_text and candidate.recognises(head):
+            return candidate, path
+    with reading(path, "a grid"):
+        words = head_text(path)
+        for candidate in FORMATS:
+            if candidate.is_text and candidate.recognises(words):
+                return candidate, path
+    if header := ermapper.header_of(path):
+        return format_of(header)
     known = ", ".join(candidate.title for candidate in FORMATS)
     raise ValueError(
-        f"{path} is not a grid in a known format. Save it as one of: {known}."
+        f"{path} is not a grid in a known format, or its header is damaged. "
+        f"Save it as one of: {known}."
     )
 
 
@@ -106,88 +153,3 @@ def format_for(path: Path, name: str | None = None) -> Format:
         f"The name {path.name!r} does not say which format to write. End it with "
         f"one of {suffixes}, or name a format: {', '.join(writable)}."
     )
-
-
-@contextmanager
-def reading(path: Path, title: str) -> Iterator[None]:
-    """Turn whatever a reader raises into one ValueError that names the file."""
-    try:
-        yield
-    except (PermissionError, MemoryError, ImportError, Warning):
-        raise
-    except Exception as error:
-        reason = str(error.__cause__ or error).strip()
-        # Our own messages are whole sentences; a library's need a remedy added.
-        if type(error) is ValueError and str(error).endswith("."):
-            reason = str(error)
-        else:
-            reason = f"it is truncated or damaged ({reason}). Get a fresh copy."
-        raise ValueError(f"Cannot read {path} as {title}: {reason}") from error
-
-
-def read_grid(
-    path: str | os.PathLike[str], *, variable: str | None = None, crs: Any = None
-) -> xr.DataArray:
-    """Read a grid from a file, whose format is recognised by its content.
-
-    Parameters
-    ----------
-    path : str or path
-        The file.
-    variable : str, optional
-        Which variable, band or column to read, if there are several.
-    crs : str or pyproj.CRS, optional
-        The coordinates' reference system, in place of any that the file names.
-        Nothing is reprojected.
-
-    Returns
-    -------
-    xarray.DataArray
-        On ascending ``northing`` and ``easting`` (or ``latitude`` and
-        ``longitude``), with NaN for blanks and any CRS in the ``spatial_ref``
-        coordinate. A rotated grid has 2-D coordinates on the dimensions
-        ``y`` and ``x``.
-    """
-    file = existing(path)
-    found = format_of(file)
-    with reading(file, found.title):
-        grid = found.read(file, variable)
-    return grid if crs is None else with_stated_crs(grid, crs)
-
-
-def check_output(path: Path, format: str | None, overwrite: bool) -> Format:
-    """Check, before any work, that a grid can be written here."""
-    chosen = format_for(path, format)
-    check_target(path, overwrite)
-    return chosen
-
-
-def write_grid(
-    grid: xr.DataArray | xr.Dataset,
-    path: str | os.PathLike[str],
-    *,
-    format: str | None = None,
-    variable: str | None = None,
-) -> None:
-    """Write a grid to a file, replacing any that is there.
-
-    The file is written beside its target and then renamed, so a failure leaves
-    an older file whole.
-
-    Parameters
-    ----------
-    grid : xarray.DataArray or xarray.Dataset
-        The grid, with its coordinates.
-    path : str or path
-        The file. Its suffix chooses the format.
-    format : str, optional
-        The format's name, where the suffix does not say.
-    variable : str, optional
-        Which grid of a Dataset to write, if there are several.
-    """
-    file = Path(path).expanduser()
-    chosen = check_output(file, format, overwrite=True)
-    raster = Raster.of(as_data_array(grid, variable))
-    assert chosen.write
-    with replacing(file, chosen.companions(file)) as scratch:
-        chosen.write(raster, scratch)

@@ -1,6 +1,8 @@
 """Rasters that GDAL reads and writes well: GeoTIFF, ER Mapper and binary Surfer."""
 
+import logging
 import math
+import threading
 import warnings
 from contextlib import suppress
 from pathlib import Path
@@ -9,13 +11,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from potfield_inv.grids.blanks import float_type, with_nan
+from potfield_inv.grids.blanks import float_type
 from potfield_inv.grids.frame import fresh_attrs, height_name, height_unit
-from potfield_inv.grids.units import DEGREES, length_unit, unit_name
+from potfield_inv.grids.units import length_unit
 from potfield_inv.io.limits import check_size
-from potfield_inv.io.raster import Raster, build
+from potfield_inv.io.raster import UNIT_TAG, Raster, build
 
-_UNIT_TAG, _HEIGHT_TAG = "coordinate_units", "height_coordinate"
+_HEIGHT_TAG = "height_coordinate"
 
 
 def _band(source: Any, variable: str | None) -> int:
@@ -61,27 +63,63 @@ def _attrs(source: Any, band: int) -> dict[str, Any]:
     return attrs
 
 
-def read(path: Path, variable: str | None, driver: str) -> xr.DataArray:
+class _ReadErrors(logging.Handler):
+    """Collects GDAL's warnings that it skipped a tag, as it does in a truncated TIFF."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.seen: list[str] = []
+        self._thread = threading.get_ident()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if record.thread == self._thread and "IO error" in record.getMessage():
+            self.seen.append(record.getMessage())
+
+
+def _open(path: Path, driver: str) -> Any:
     import rasterio
 
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
-        source = rasterio.open(path.absolute(), driver=driver)
-    with source:
+    logger, errors = logging.getLogger("rasterio"), _ReadErrors()
+    logger.addHandler(errors)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
+            source = rasterio.open(path.absolute(), driver=driver)
+    finally:
+        logger.removeHandler(errors)
+    if errors.seen:
+        source.close()
+        raise OSError(errors.seen[0])
+    return source
+
+
+def _crs(source: Any) -> Any:
+    if not source.crs:
+        return None
+    # ER Mapper has names of its own, which say less than the code they stand for.
+    code = source.driver == "ERS" and source.crs.to_epsg()
+    return code or source.crs.to_wkt()
+
+
+def read(
+    path: Path, variable: str | None, driver: str, stored: float | None = None
+) -> xr.DataArray:
+    with _open(path, driver) as source:
         band = _band(source, variable)
         if source.transform.is_identity:
             raise ValueError(
                 "it does not say where its cells are or how large. Give it a "
                 "position first, for example with gdal_translate -a_ullr."
             )
-        stored = math.inf  # A TIFF may be compressed, or leave out blank tiles.
-        if driver != "GTiff":
-            stored = max(Path(name).stat().st_size for name in source.files)
+        if stored is None:  # A TIFF may be compressed, or leave out blank tiles.
+            stored = math.inf if driver == "GTiff" else path.stat().st_size
         size = np.dtype(source.dtypes[band - 1]).itemsize * source.count
         check_size(*source.shape, stored=stored, bytes_each=size)
         masked = source.read(band, masked=True)
         values = masked.data.astype(float_type(masked.dtype), copy=False)
         np.copyto(values, np.nan, where=masked.mask)
+        if driver.startswith("GS"):  # Surfer blanks all that is this large or larger.
+            values[values >= 1.7e38] = np.nan
         scale, offset = source.scales[band - 1], source.offsets[band - 1]
         if (scale, offset) != (1, 0):
             values = values * scale + offset
@@ -89,12 +127,12 @@ def read(path: Path, variable: str | None, driver: str) -> xr.DataArray:
         attrs = _attrs(source, band)
         height = attrs.pop(_HEIGHT_TAG, "").split()
         grid = build(
-            with_nan(values)[0],
+            values,
             origin,
             steps,
             rotation=rotation,
-            crs=source.crs.to_wkt() if source.crs else None,
-            unit=length_unit(attrs.pop(_UNIT_TAG, None)),
+            crs=_crs(source),
+            unit=length_unit(attrs.pop(UNIT_TAG, None)),
             name=source.descriptions[band - 1],
             attrs=attrs,
         )
@@ -104,9 +142,7 @@ def read(path: Path, variable: str | None, driver: str) -> xr.DataArray:
 
 
 def _tags(raster: Raster) -> dict[str, Any]:
-    tags, lattice = raster.attrs, raster.lattice
-    if lattice.crs is None and (unit := lattice.units[0]):
-        tags[_UNIT_TAG] = DEGREES if isinstance(unit, str) else unit_name(unit)
+    tags = raster.attrs | raster.unit_tag
     if (name := height_name(raster.source)) is not None:
         height = raster.source[name]
         if height.min() == height.max():
@@ -115,7 +151,12 @@ def _tags(raster: Raster) -> dict[str, Any]:
 
 
 def write(
-    raster: Raster, path: Path, driver: str, blank: float, **options: Any
+    raster: Raster,
+    path: Path,
+    driver: str,
+    blank: float,
+    dtype: str | None = None,
+    **options: Any,
 ) -> None:
     import rasterio
 
@@ -127,7 +168,7 @@ def write(
         math.sin(lattice.rotation),
     )
     west, north = lattice.position(rows - 0.5, -0.5)
-    values = raster.values[::-1]
+    values = raster.values[::-1].astype(dtype or raster.values.dtype, copy=False)
     with rasterio.open(
         path.absolute(),
         "w",
@@ -141,10 +182,10 @@ def write(
         nodata=blank,
         **options,
     ) as target:
-        target.write(
-            values if math.isnan(blank) else np.nan_to_num(values, nan=blank), 1
-        )
         if driver == "GTiff":
             target.update_tags(**_tags(raster))
             target.set_band_unit(1, raster.attrs.get("units", ""))
             target.set_band_description(1, str(raster.source.name or ""))
+        target.write(
+            values if math.isnan(blank) else np.nan_to_num(values, nan=blank), 1
+        )

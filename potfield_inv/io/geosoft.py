@@ -8,19 +8,22 @@ from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
+import numpy as np
 import xarray as xr
 
-from potfield_inv.base.checks import warn
-from potfield_inv.grids.blanks import with_nan
+from potfield_inv.base.checks import plain, warn
 from potfield_inv.grids.crs import parse_crs
+from potfield_inv.grids.units import DEGREES, unit_name
 from potfield_inv.io.limits import check_size
-from potfield_inv.io.raster import build
+from potfield_inv.io.raster import Raster, build
+from potfield_inv.io.sidecar import parsed
 
 _HEADER_BYTES = 512
 #: Element size, sign flag, elements, vectors, sense; two steps, origin, rotation;
 #: base and multiplier of the values.
 _HEADER = struct.Struct("<5i7d")
 _COMPRESSED = 1024
+_BLANK = -1e32
 
 
 def recognises(head: bytes) -> bool:
@@ -34,45 +37,37 @@ def recognises(head: bytes) -> bool:
     )
 
 
-def sidecar(path: Path) -> Path:
-    return path.with_name(path.name + ".xml")
+def _metadata(path: Path) -> ElementTree.Element:
+    roots = (parsed(path.with_name(path.name + suffix)) for suffix in (".xml", ".XML"))
+    return next(
+        (root for root in roots if root is not None), ElementTree.Element("none")
+    )
 
 
-def _georeference(path: Path) -> tuple[Any, float | None]:
+def _georeference(
+    root: ElementTree.Element, path: Path
+) -> tuple[Any, float | str | None]:
     """The CRS and the coordinates' unit, as far as the side file gives them."""
-    beside = (sidecar(path), path.with_name(path.name + ".XML"))
-    if (file := next((file for file in beside if file.is_file()), None)) is None:
-        return None, None
-    try:
-        root = ElementTree.parse(file).getroot()
-    except (ElementTree.ParseError, LookupError, ValueError) as error:
-        warn(f"{file.name} cannot be read ({error}), so the grid has no CRS.")
-        return None, None
     projection, units = (
         root.find(".//{*}projection"),
         root.find(".//{*}projection/{*}units"),
     )
     stated = {} if projection is None else projection.attrib
-    unit = None if units is None else float(units.get("unit_scale", 1))
+    unit: float | str | None = None
+    if units is not None:
+        angle = units.get("name", "").startswith("deg")
+        unit = DEGREES if angle else float(units.get("unit_scale", 1))
     names = [f"EPSG:{stated['wellknown_epsg']}"] if "wellknown_epsg" in stated else []
-    names += [
-        t for t in root.itertext() if re.match(r"\s*(PROJ|GEOG|BOUND|ENG)CR?S\[", t)
-    ]
-    names += [stated["name"]] if " / " in stated.get("name", "") else []
-    for name in names:
+    names += [t for t in root.itertext() if re.match(r"\s*[A-Z]+CR?S\[", t)]
+    for name in filter(None, [*names, stated.get("name")]):
         with suppress(ValueError):
             crs = parse_crs(name)
-            if crs.is_geographic:
-                return crs, None
-            # Geosoft lets a grid in feet keep the code of a CRS in metres.
-            if (
-                math.isclose(unit or 1, crs.axis_info[0].unit_conversion_factor)
-                or not unit
-            ):
-                return crs, None
+            if name in names or crs.name == name:  # PROJ settles for a similar name.
+                # Geosoft lets a grid in feet keep the code of a CRS in metres.
+                return crs, None if crs.is_geographic else unit
     if stated.get("name", "*unknown") != "*unknown":
         warn(
-            f"The CRS {stated['name']!r} in {file.name} is not known; give one with crs=."
+            f"The CRS {stated['name']!r} of {path.name} is not known; give one with crs=."
         )
     return None, unit
 
@@ -117,12 +112,58 @@ def read(path: Path, variable: str | None) -> xr.DataArray:
         _check_blocks(path, vectors)
     import harmonica
 
-    crs, unit = _georeference(path)
+    root = _metadata(path)
+    crs, unit = _georeference(root, path)
+    units = root.findtext(".//{*}value_units")
     return build(
-        with_nan(harmonica.load_oasis_montaj_grid(path).values)[0],
+        harmonica.load_oasis_montaj_grid(path).values,
         (east, north),
         (steps[1], steps[0]) if sense == 1 else (steps[0], steps[1]),
         rotation=math.radians(degrees),
         crs=crs,
         unit=unit,
+        attrs={"units": units} if units else {},
     )
+
+
+def _write_metadata(raster: Raster, path: Path) -> None:
+    crs, unit, add = raster.lattice.crs, raster.lattice.units[0], ElementTree.SubElement
+    root = ElementTree.Element("geosoft", xmlns="http://www.geosoft.com/schema/geo")
+    dataset = add(root, "dataset", version="1")
+    projection = add(
+        add(dataset, "georeference"), "projection", name=crs.name if crs else "*unknown"
+    )
+    if crs and (code := crs.to_epsg(100)):
+        projection.set("wellknown_epsg", str(code))
+    if isinstance(unit, float):
+        add(projection, "units", name=unit_name(unit), unit_scale=repr(unit))
+    elif unit:
+        add(projection, "units", name="dega", unit_scale="1")
+    if crs:
+        add(dataset, "wkt").text = crs.to_wkt()
+    if units := raster.attrs.get("units"):
+        add(dataset, "value_units").text = plain(units)
+    if crs or unit or units:
+        ElementTree.ElementTree(root).write(
+            f"{path}.xml", "utf-8", xml_declaration=True
+        )
+
+
+def write(raster: Raster, path: Path) -> None:
+    lattice, values = raster.lattice, raster.values
+    header = bytearray(_HEADER_BYTES)
+    layout = values.itemsize, 2, *lattice.shape[::-1], 1
+    place = *lattice.steps[::-1], *lattice.origin, math.degrees(lattice.rotation)
+    _HEADER.pack_into(header, 0, *layout, *place, 0, 1)
+    if (seen := values[np.isfinite(values)]).size:
+        summary = (
+            *raster.limits(),
+            np.median(seen),
+            seen.mean(dtype=float),
+            seen.var(dtype=float),
+        )
+        struct.pack_into("<i4fd", header, 156, min(seen.size, 2**31 - 1), *summary)
+    with path.open("wb") as stream:
+        stream.write(header)
+        np.nan_to_num(values, nan=_BLANK).astype(f"<f{values.itemsize}").tofile(stream)
+    _write_metadata(raster, path)

@@ -8,11 +8,14 @@ import numpy as np
 import xarray as xr
 
 from potfield_inv.base.types import Array, Spacing
-from potfield_inv.grids.crs import is_grid_mapping, parse_crs, with_crs
+from potfield_inv.grids.blanks import extremes
+from potfield_inv.grids.crs import crs_unit, is_grid_mapping, parse_crs, with_crs
 from potfield_inv.grids.frame import decoded, fresh_attrs
 from potfield_inv.grids.lattice import Lattice, lattice_of
 from potfield_inv.grids.units import DEGREES, unit_name
 
+#: The tag that holds the coordinates' unit where no CRS does.
+UNIT_TAG = "coordinate_units"
 _PROJECTED = {
     "northing": {"standard_name": "projection_y_coordinate"},
     "easting": {"standard_name": "projection_x_coordinate"},
@@ -39,6 +42,10 @@ def build(
     `origin` is the first node's (easting, northing), `steps` lie between (rows,
     columns), and `rotation` is in radians counter-clockwise.
     """
+    if min(values.shape) < 2:
+        raise ValueError(
+            f"it has {values.shape[0]} by {values.shape[1]} nodes, too few for a grid."
+        )
     if not all(map(math.isfinite, (*origin, *steps, rotation))) or 0 in steps:
         raise ValueError(
             f"its header gives the origin {origin} and the spacing {steps}, which "
@@ -52,12 +59,7 @@ def build(
         steps = abs(steps[0]), abs(steps[1])
     if crs is not None:
         crs = parse_crs(crs)
-        if unit is None and crs.axis_info:
-            unit = (
-                DEGREES
-                if crs.is_geographic
-                else crs.axis_info[0].unit_conversion_factor
-            )
+        unit = unit or crs_unit(crs)
     labels = _GEOGRAPHIC if unit == DEGREES else _PROJECTED
     stated = {"units": unit_name(unit)} if isinstance(unit, float) else {}
     lattice = Lattice(("y", "x"), (False, False), values.shape, origin, steps, rotation)
@@ -84,6 +86,16 @@ def build(
     return grid if crs is None else with_crs(grid, crs)
 
 
+def build_between(
+    values: Array, west: float, east: float, south: float, north: float
+) -> xr.DataArray:
+    """A grid from its outermost nodes."""
+    rows, columns = (max(n - 1, 1) for n in values.shape)
+    return build(
+        values, (west, south), ((north - south) / rows, (east - west) / columns)
+    )
+
+
 @dataclass(frozen=True)
 class Raster:
     """A grid laid out for writing: rows run northward, and blanks are NaN."""
@@ -95,6 +107,8 @@ class Raster:
     @classmethod
     def of(cls, grid: xr.DataArray) -> "Raster":
         lattice = lattice_of(grid)
+        if lattice.units[0] != lattice.units[1]:
+            raise ValueError("The grid's two axes are in different units; convert one.")
         return cls(decoded(grid, np.asarray(lattice.arrange(grid)))[0], lattice, grid)
 
     @property
@@ -114,11 +128,36 @@ class Raster:
                 kept[str(key)] = value if scalar or vector else str(value)
         return kept
 
+    @property
+    def unit_tag(self) -> dict[str, str]:
+        unit, crs = self.lattice.units[0], self.lattice.crs
+        if unit is None or unit == crs_unit(crs):
+            return {}
+        return {UNIT_TAG: unit if isinstance(unit, str) else unit_name(unit)}
+
+    def limits(self) -> tuple[float, float]:
+        """The least and the greatest value; zeros if all are blank."""
+        low, high, _ = extremes(self.values)
+        return (0, 0) if math.isnan(low) else (low, high)
+
+    def unused_value(self) -> float:
+        """A number to write for blanks, well clear of the values."""
+        return next(
+            v for v in (-99999.0, -9999999.0, -(2.0**100)) if v < 2 * self.limits()[0]
+        )
+
+    def old_wkt(self) -> str | None:
+        """The CRS in the dialect that ArcGIS and Oasis montaj read, if it has one."""
+        import pyproj
+
+        try:
+            return str(self.lattice.crs.to_wkt("WKT1_ESRI"))
+        except pyproj.exceptions.CRSError:
+            return None
+
     def standard(self) -> xr.DataArray:
         """The grid as `build` makes them, with its other coordinates."""
         lattice, source = self.lattice, self.source
-        if lattice.units[0] != lattice.units[1]:
-            raise ValueError("The grid's two axes are in different units; convert one.")
         grid = build(
             self.values,
             lattice.origin,
@@ -146,7 +185,10 @@ class Raster:
         return grid
 
 
-def with_stated_crs(grid: xr.DataArray, crs: Any) -> xr.DataArray:
-    """The grid with this CRS, and with coordinates in its units."""
-    lattice = replace(lattice_of(grid), crs=parse_crs(crs), units=(None, None))
+def restated(
+    grid: xr.DataArray, crs: Any, unit: float | str | None = None
+) -> xr.DataArray:
+    """The grid with this CRS or unit for its coordinates, whose numbers stay."""
+    system = parse_crs(crs) if crs else None
+    lattice = replace(lattice_of(grid), crs=system, units=(unit, unit))
     return Raster(lattice.arrange(grid), lattice, grid).standard()

@@ -113,14 +113,14 @@ class VaryingConvolution(LinearOperator):
             indices, weights, mixes = zip(*entry)
             kernel = np.tensordot(_outer(mixes), self.kernels, ndim)
             local = SpectralOperator.from_kernel(kernel, [len(i) for i in indices])
-            inside = tuple(
+            box = tuple(
                 slice(max(i[0], 0), min(i[-1] + 1, n))
                 for i, n in zip(indices, self._image)
             )
             part = tuple(
-                slice(s.start - i[0], s.stop - i[0]) for s, i in zip(inside, indices)
+                slice(s.start - i[0], s.stop - i[0]) for s, i in zip(box, indices)
             )
-            windows.append(_Window(local, _outer(weights), inside, part))
+            windows.append(_Window(local, _outer(weights), box, part))
         return windows
 
     def _sum(

@@ -1,0 +1,101 @@
+"""Reading and writing a grid, whatever its format."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from potfield_inv.grids.blanks import with_nan
+from potfield_inv.grids.frame import as_data_array
+from potfield_inv.io import sidecar
+from potfield_inv.io.atomic import check_target, replacing
+from potfield_inv.io.files import existing, reading
+from potfield_inv.io.formats import Format, format_for, format_of
+from potfield_inv.io.raster import Raster, restated
+
+
+def read_grid(
+    path: str | os.PathLike[str], *, variable: str | None = None, crs: Any = None
+) -> xr.DataArray:
+    """Read a grid from a file, whose format is recognised by its content.
+
+    Parameters
+    ----------
+    path : str or path
+        The file.
+    variable : str, optional
+        Which variable, band or column to read, if there are several.
+    crs : str or pyproj.CRS, optional
+        The coordinates' reference system, in place of any that the file names.
+        Nothing is reprojected.
+
+    Returns
+    -------
+    xarray.DataArray
+        On ascending ``northing`` and ``easting`` (or ``latitude`` and
+        ``longitude``), with NaN for blanks and any CRS in the ``spatial_ref``
+        coordinate. A rotated grid has 2-D coordinates on the dimensions
+        ``y`` and ``x``.
+    """
+    found, file = format_of(existing(path))
+    with reading(file, found.title):
+        grid = found.read(file, variable)
+        grid = grid.copy(deep=False, data=with_nan(grid.values)[0])
+        if found.sidecar:
+            grid = sidecar.completed(grid, file)
+    return grid if crs is None else restated(grid, crs)
+
+
+def check_output(path: Path, format: str | None, overwrite: bool) -> Format:
+    """Check, before any work, that a grid can be written here."""
+    chosen = format_for(path, format)
+    check_target(path, overwrite)
+    for companion in chosen.companions(path):
+        # With no old grid for it to belong to, it belongs to something else.
+        if companion.suffix != ".xml" and companion.exists() and not path.exists():
+            raise FileExistsError(
+                f"Writing {path} would replace {companion}, which is not part of an "
+                "older grid of that name. Move it, or choose another name."
+            )
+    return chosen
+
+
+def write_grid(
+    grid: xr.DataArray | xr.Dataset,
+    path: str | os.PathLike[str],
+    *,
+    format: str | None = None,
+    variable: str | None = None,
+) -> None:
+    """Write a grid to a file, replacing any that is there.
+
+    The file is written beside its target and then renamed, so a failure leaves
+    an older file whole.
+
+    Parameters
+    ----------
+    grid : xarray.DataArray or xarray.Dataset
+        The grid, with its coordinates.
+    path : str or path
+        The file. Its suffix chooses the format.
+    format : str, optional
+        ``"netcdf"``, ``"geotiff"``, ``"geosoft"``, ``"surfer"``, ``"surfer6"``,
+        ``"surfer-ascii"``, ``"ermapper"``, ``"esri"``, ``"gxf"`` or ``"xyz"``.
+        Without one, ``.grd`` is Geosoft.
+    variable : str, optional
+        Which grid of a Dataset to write, if there are several.
+    """
+    file = Path(path).expanduser()
+    chosen = check_output(file, format, overwrite=True)
+    raster = Raster.of(as_data_array(grid, variable))
+    if raster.lattice.rotation and not chosen.rotates:
+        raise ValueError(
+            f"The grid is rotated, which {chosen.title} cannot record. Write it as "
+            "GeoTIFF, netCDF, Geosoft or GXF."
+        )
+    assert chosen.write
+    with replacing(file, chosen.companions(file)) as scratch:
+        chosen.write(raster, scratch)
+        if chosen.sidecar:
+            sidecar.write(raster, scratch, declare_blank=chosen.name == "xyz")

@@ -1,0 +1,207 @@
+"""Tables of numbers in text: CSV in its many dialects, and Geosoft XYZ line data."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Callable
+from itertools import islice
+
+import numpy as np
+import pandas as pd
+
+from potfield_inv.base.types import Array
+from potfield_inv.io.text import BLANK_WORDS, NUMBER, to_float, to_floats
+
+_COMMENTS = ("#", "/", "!", "%", ">")
+_LINE = re.compile(r"(line|tie|trend|base|test|random)[\s,;]*([-\w.:]+)?[\s,;]*$", re.I)
+_SAMPLE = 400
+Splitter = Callable[[str], list[str]]
+
+
+def _splitter(delimiter: str | None) -> Splitter:
+    def split(line: str) -> list[str]:
+        if '"' not in line:
+            return line.split(delimiter)
+        line = line if delimiter else " ".join(line.split())
+        return next(
+            csv.reader([line], delimiter=delimiter or " ", skipinitialspace=True)
+        )
+
+    return split
+
+
+def _is_number(cell: str) -> bool:
+    return bool(NUMBER.fullmatch(cell.strip()))
+
+
+def _is_empty(line: str) -> bool:
+    return not line.strip(' \t,;|"')
+
+
+def _is_comment(line: str) -> bool:
+    return line.lstrip(' \t"').startswith(
+        _COMMENTS
+    ) and not line.lstrip().upper().startswith("#N/A")
+
+
+def layout(lines: list[str]) -> tuple[Splitter, int, int] | None:
+    """How to split a line, the number of cells, and the first line of data."""
+    wanted = (
+        (n, line)
+        for n, line in enumerate(lines)
+        if not (_is_empty(line) or _is_comment(line))
+    )
+    sample, best = list(islice(wanted, _SAMPLE)), None
+    for delimiter in (";", "\t", "|", None, ","):
+        split = _splitter(delimiter)
+        rows = [
+            (n, cells)
+            for n, line in sample
+            if sum(map(_is_number, cells := split(line))) > 1
+        ]
+        widths = Counter(len(cells) for _, cells in rows)
+        if not widths:
+            continue
+        width, count = widths.most_common(1)[0]
+        # The right delimiter leaves few cells that are not numbers.
+        words = sum(
+            not _is_number(c) and bool(c.strip()) for _, cells in rows for c in cells
+        )
+        score = count * (1 - 0.5 * words / sum(len(cells) for _, cells in rows))
+        if best is None or score > best[0]:
+            numbers = [(n, sum(map(_is_number, cells))) for n, cells in rows]
+            usual = Counter(found for _, found in numbers).most_common(1)[0][0]
+            first = next(
+                n
+                for (n, found), (_, cells) in zip(numbers, rows)
+                if found >= usual or (len(cells) == width and not _has_words(cells))
+            )
+            best = score, (split, width, first)
+    return best[1] if best else None
+
+
+def _has_words(cells: list[str]) -> bool:
+    return any(
+        not _is_number(c) and c.strip().lower() not in BLANK_WORDS for c in cells
+    )
+
+
+def _is_units(cells: list[str]) -> bool:
+    units = r"[\[(]?(m|km|ft|feet|met(er|re)s?|deg\w*|°|nt|mgal|s|-|)[\])]?"
+    return all(re.fullmatch(units, cell.strip(), re.I) for cell in cells)
+
+
+def _header(
+    above: list[str], split: Splitter, row: list[str], width: int
+) -> tuple[list[str], str]:
+    """The columns' names, or numbers if there are none, and the line they stand on."""
+    fitting, open_ended = [], not row[-1].strip()
+    for number, line in reversed(list(enumerate(above))):
+        bare = line.lstrip().lstrip("".join(_COMMENTS)) if _is_comment(line) else line
+        if (
+            not re.search(r"[^\W\d]", bare)
+            or _LINE.match(bare.strip())
+            or line.startswith("//")
+        ):
+            continue
+        for cells in (
+            split(bare),
+            re.split(r"\s{2,}|\t", bare.strip()),
+            bare.split(),
+            bare.split(","),
+        ):
+            while len(cells) > width and not cells[-1].strip():
+                cells = cells[:-1]
+            if len(cells) == width - 1 and open_ended:
+                cells = [*cells, ""]
+            if (
+                len(cells) == width
+                and not any(map(_is_number, cells))
+                and not _is_units(cells)
+            ):
+                fitting.append(
+                    (not _names_coordinates(cells), _is_comment(line), -number, cells)
+                )
+                break
+    if fitting and not all(min(fitting)[:2]):
+        *_, place, cells = min(fitting)
+        names = [
+            cell.strip().strip('"') or f"column_{n}" for n, cell in enumerate(cells, 1)
+        ]
+        return [
+            f"{name}_{n + 1}" if name in names[:n] else name
+            for n, name in enumerate(names)
+        ], above[-place]
+    for line in above:
+        if not _is_comment(line) and _names_coordinates(cells := split(line)):
+            raise ValueError(
+                f"its header names {len(cells)} columns, but its rows have {width}. If "
+                "commas both separate cells and mark decimals, save it with semicolons."
+            )
+    return [f"column_{n}" for n in range(1, width + 1)], ""
+
+
+def _names_coordinates(cells: list[str]) -> bool:
+    starts = {re.sub(r"[^a-z].*", "", cell.strip(' "').lower())[:3] for cell in cells}
+    return bool(starts & {"x", "eas", "lon"} and starts & {"y", "nor", "lat"})
+
+
+def _column(name: str, cells: list[str], numbers: list[int]) -> Array:
+    """A column as numbers if most of it is, and otherwise as text."""
+    filled = (cell for cell in cells if cell.strip().lower() not in BLANK_WORDS)
+    sample = list(islice(filled, _SAMPLE))
+    if 2 * sum(map(_is_number, sample)) < len(sample):
+        return np.array([cell.strip() for cell in cells], object)
+    try:
+        return to_floats(cells)
+    except ValueError as error:
+        where = f"in the column {name!r}"
+        for cell, number in zip(cells, numbers):
+            try:
+                to_float(cell)
+            except ValueError:
+                if re.match("line|flight|station|fid|name|id|date|time", name, re.I):
+                    return np.array([cell.strip() for cell in cells], object)
+                where = f"on line {number}, {where}"
+                break
+        raise ValueError(f"{where}, {error}") from None
+
+
+def parse_table(content: str) -> pd.DataFrame:
+    """Every column of a table, with Geosoft's Line and Tie markers as one more."""
+    lines = content.split("\n")
+    if (found := layout(lines)) is None:
+        raise ValueError(
+            "it has no rows of two or more numbers. Check that it is the right file."
+        )
+    split, width, first = found
+    names, header = _header(lines[:first], split, split(lines[first]), width)
+    cells: list[str] = []
+    numbers, labels, label = [], [], None
+    for number, line in enumerate(lines, 1):
+        if not line[:1].isdigit():
+            if marker := _LINE.match(line.strip()):
+                label = " ".join(filter(None, (marker[1].capitalize(), marker[2])))
+                continue
+            if _is_empty(line) or _is_comment(line) or line == header:
+                continue
+        if number <= first:
+            continue
+        row = split(line)
+        while len(row) > width and not row[-1].strip():
+            row.pop()
+        if len(row) != width:
+            raise ValueError(
+                f"line {number} has {len(row)} cells where the others have {width}: "
+                f"{line[:40]!r}. If the file is truncated get a fresh copy; otherwise "
+                "mend that line, with * for an empty cell."
+            )
+        cells += row
+        numbers.append(number)
+        labels.append(label)
+    table = pd.DataFrame(
+        {n: _column(n, cells[i::width], numbers) for i, n in enumerate(names)}
+    )
+    if label is not None:
+        table["line_label" if "line" in table else "line"] = labels
+    return table

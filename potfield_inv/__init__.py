@@ -1,7 +1,7 @@
 """Stable downward continuation and filtering of gravity and magnetic grids."""
 
 from importlib import import_module
-from types import ModuleType
+from typing import TYPE_CHECKING, Any
 
 from potfield_inv import spectral
 from potfield_inv.base.checks import PotfieldWarning
@@ -10,6 +10,17 @@ from potfield_inv.fields.continuation import (
     solve_downward,
     upward_continuation,
 )
+from potfield_inv.fields.density import apparent_density
+from potfield_inv.fields.depths import source_depths
+from potfield_inv.fields.derivatives import (
+    derivative_easting,
+    derivative_northing,
+    derivative_upward,
+    tilt_angle,
+    total_gradient_amplitude,
+    total_horizontal_gradient,
+    vertical_integral,
+)
 from potfield_inv.fields.downward import DownwardResult
 from potfield_inv.fields.gaps import fill_gaps
 from potfield_inv.fields.interface import (
@@ -17,9 +28,27 @@ from potfield_inv.fields.interface import (
     InterfaceResult,
     invert_interface,
 )
+from potfield_inv.fields.magnetics import (
+    pseudo_gravity,
+    reduction_to_equator,
+    reduction_to_pole,
+)
+from potfield_inv.fields.passes import bandpass, directional_filter, highpass, lowpass
+from potfield_inv.fields.response import filter_response
 from potfield_inv.fields.spectrum import radial_spectrum
+from potfield_inv.fields.surface import continue_to_surface
+from potfield_inv.fields.sweep import SweepResult, depth_sweep
 from potfield_inv.io.grid import read_grid, write_grid
 from potfield_inv.io.points import read_points
+from potfield_inv.plugins import accessor as _accessor
+from potfield_inv.plugins.kernels import (
+    downward_continuation_kernel,
+    reduction_to_pole_kernel,
+)
+
+if TYPE_CHECKING:
+    from potfield_inv import plot
+    from potfield_inv.plugins.gridder import SpectralGridder
 
 __version__ = "0.1.0"
 
@@ -28,21 +57,54 @@ __all__ = [
     "DownwardResult",
     "InterfaceResult",
     "PotfieldWarning",
+    "SpectralGridder",
+    "SweepResult",
+    "apparent_density",
+    "bandpass",
+    "continue_to_surface",
+    "depth_sweep",
+    "derivative_easting",
+    "derivative_northing",
+    "derivative_upward",
+    "directional_filter",
     "downward_continuation",
+    "downward_continuation_kernel",
     "fill_gaps",
+    "filter_response",
+    "highpass",
     "invert_interface",
+    "lowpass",
+    "plot",
+    "pseudo_gravity",
     "radial_spectrum",
     "read_grid",
     "read_points",
+    "reduction_to_equator",
+    "reduction_to_pole",
+    "reduction_to_pole_kernel",
     "solve_downward",
+    "source_depths",
     "spectral",
+    "tilt_angle",
+    "total_gradient_amplitude",
+    "total_horizontal_gradient",
     "upward_continuation",
+    "vertical_integral",
     "write_grid",
 ]
 
 
-def __getattr__(name: str) -> ModuleType:
-    """Load what needs Matplotlib only when it is used."""
+_accessor.register(map(globals().get, __all__))
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
+
+
+def __getattr__(name: str) -> Any:
+    """Load what needs Matplotlib or Verde only when it is used."""
+    if name == "SpectralGridder":
+        return import_module("potfield_inv.plugins.gridder").SpectralGridder
     if name == "plot":
         return import_module("potfield_inv.plot")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -79,6 +79,13 @@ def ragged(grid):
     return grid.where(keep & (abs(place + 0.5 - 0.4j) > 0.08))
 
 
+def rotated(grid, degrees=30, origin=ORIGIN):
+    north, east = np.indices(grid.shape) * np.array(CELL)[:, None, None]
+    place = complex(*origin) + (east + 1j * north) * np.exp(1j * np.radians(degrees))
+    coords = {"easting": (("y", "x"), place.real), "northing": (("y", "x"), place.imag)}
+    return xr.DataArray(grid.values, coords, ("y", "x"), grid.name)
+
+
 def error(estimate, truth):
     """RMS difference where there is an estimate, over the truth's deviation."""
     estimate, truth = np.asarray(estimate), np.asarray(truth)

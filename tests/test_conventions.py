@@ -7,7 +7,7 @@ import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from synthetic import CELL, magnetic, noisy, ragged
+from synthetic import CELL, magnetic, noisy, ragged, rotated
 
 import potfield_inv as pfi
 from potfield_inv.grids.crs import with_crs
@@ -32,13 +32,6 @@ def scaled(grid, factor, **attrs):
     return grid.assign_coords(
         {d: (d, grid[d].values / factor, attrs) for d in grid.dims}
     )
-
-
-def rotated(grid, degrees=30):
-    north, east = np.indices(grid.shape) * np.array(CELL)[:, None, None]
-    place = 5e5 + 7e6j + (east + 1j * north) * np.exp(1j * np.radians(degrees))
-    coords = {"easting": (("y", "x"), place.real), "northing": (("y", "x"), place.imag)}
-    return xr.DataArray(grid.values, coords, ("y", "x"), grid.name)
 
 
 def by_attributes(grid):

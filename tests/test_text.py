@@ -183,6 +183,7 @@ def test_named_columns_degrees_feet_and_zip(tmp_path):
         ("x;y;v\n1;2;1,234\n3;4;5,678\n", "decimals or thousands"),
         ("x;y;v\n1;2;1,5\n3;4;5.5\n", "both decimal points and commas"),
         ("x,y,v\n1,2,3\n4,5,6\n7,8,oops\n", "line 4, in the column 'v', 'oops'"),
+        ("x,y,v\n1,2,oops\n4,5,6\n7,8,9\n", "line 2, in the column 'v', 'oops'"),
         ("x y v\n1 2 3\n4 5 6\n7 8\n", "line 4 has 2 cells"),
         ("x,y,v\n1,5,2,5,3,5\n4,5,5,5,6,5\n", "names 3 columns"),
         ("a,b,c\n1,2,3\n", "easting= and northing="),

@@ -1,13 +1,15 @@
 """The ``potfield-inv`` command: parse, call, print."""
 
+import re
 import sys
 from collections.abc import Sequence
-from typing import Annotated, NoReturn
+from itertools import takewhile
+from typing import Annotated, Any, NoReturn
 
 import typer
 
 from potfield_inv import __version__
-from potfield_inv.cli import continuation, demo, files, terminal
+from potfield_inv.cli import continuation, demo, files, points, terminal, toolbox
 
 app = typer.Typer(
     help="Continue and filter gravity and magnetic grids. Lengths are in metres.",
@@ -16,15 +18,23 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (
-    continuation.down,
-    continuation.up,
-    files.spectrum,
-    files.info,
-    files.convert,
-    demo.demo,
-):
-    app.command()(command)
+# So that a southern inclination, or a height below sea level, is not taken for an option.
+_NEGATIVE_NUMBERS = {"ignore_unknown_options": True}
+_COMMANDS: dict[str, Any] = {
+    "down": continuation.down,
+    "sweep": continuation.sweep,
+    "drape": continuation.drape,
+    **{name: toolbox.command(function) for name, function in toolbox.FILTERS.items()},
+    "invert-interface": continuation.invert_interface,
+    "grid": points.grid,
+    "spectrum": files.spectrum,
+    "source-depths": files.source_depths,
+    "info": files.info,
+    "convert": files.convert,
+    "demo": demo.demo,
+}
+for name, command in _COMMANDS.items():
+    app.command(name, context_settings=_NEGATIVE_NUMBERS)(command)
 
 
 @app.callback(invoke_without_command=True)
@@ -39,9 +49,23 @@ def _root(
         raise typer.Exit
 
 
+def _refuse_unknown_options(arguments: Sequence[str]) -> None:
+    """The parser lets negative numbers through, and would let a typo through as a file."""
+    commands: Any = typer.main.get_command(app)
+    if arguments and (chosen := commands.commands.get(arguments[0])):
+        known = {"-h", "--help"}.union(
+            *(p.opts + p.secondary_opts for p in chosen.params)
+        )
+        for word in takewhile(lambda word: word != "--", arguments[1:]):
+            name = word.split("=")[0] if word.startswith("--") else word[:2]
+            if re.match("--?[a-zA-Z]", word) and name not in known and word != "-inf":
+                raise ValueError(f"'{arguments[0]}' has no option {name}. See --help.")
+
+
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Run the command, and exit with its status."""
     try:
+        _refuse_unknown_options(sys.argv[1:] if arguments is None else arguments)
         status = app(arguments, prog_name="potfield-inv", standalone_mode=False)
     except (KeyboardInterrupt, typer.Abort):
         status = 130
@@ -52,6 +76,6 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
         # Typer does not export the class of its usage errors.
         if not hasattr(error, "format_message"):
             raise
-        terminal.complain(terminal.usage(error.format_message()))
+        terminal.complain(f"{error.format_message().rstrip('.')}. See --help.")
         status = 2
     sys.exit(status or 0)

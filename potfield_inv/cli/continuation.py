@@ -1,26 +1,27 @@
-"""Commands that continue a grid."""
+"""Commands that continue a grid downward, or invert it."""
 
+from pathlib import Path
 from typing import Annotated
 
 import xarray as xr
-from typer import Option
+from typer import Argument, Option
 
 import potfield_inv as pfi
 from potfield_inv.cli import options as o
 from potfield_inv.cli.batch import Batch, Products
+from potfield_inv.io.formats import format_for
 
 
 def down(
     inputs: o.Inputs,
     distance: o.Distance,
     output: o.Output,
-    alpha: Annotated[
-        str,
-        Option(
-            metavar="A",
-            help="A number, adaptive, risk, gcv, lcurve, discrepancy or cnorm.",
-        ),
-    ] = "adaptive",
+    alpha: o.Alpha = "adaptive",
+    noise: o.Noise = None,
+    uncertainty: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Write the standard error too, and draw it."),
+    ] = None,
     plot: o.Plot = None,
     padding: o.Padding = "predict",
     detrend: o.Detrend = True,
@@ -31,43 +32,134 @@ def down(
     workers: o.Workers = None,
 ) -> None:
     """Continue a grid downward, towards its sources."""
+    options = o.converted({"alpha": alpha, "padding": padding})
 
     def make(grid: xr.DataArray) -> Products:
         result = pfi.solve_downward(
-            grid,
-            distance,
-            alpha=o.number_or_word(alpha),
-            padding=o.padding_of(padding),
-            detrend=detrend,
-            workers=workers,
+            grid, distance, noise=noise, detrend=detrend, workers=workers, **options
         )
+        return Products(
+            [lambda: result.grid, lambda: result.uncertainty],
+            lambda: result.plot(uncertainty=uncertainty is not None),
+            repr(result),
+        )
+
+    Batch(inputs, [output, uncertainty], plot, force, variable, crs, format).run(make)
+
+
+def _distances(words: list[str]) -> list[float]:
+    try:
+        return [float(part) for word in words for part in word.split(",") if part]
+    except ValueError:
+        raise ValueError(
+            f"The distances must be numbers, such as 100,200,300, not {words}."
+        ) from None
+
+
+def sweep(
+    source: Annotated[
+        Path, Argument(metavar="IN", help="A grid file, in any known format.")
+    ],
+    distances: Annotated[list[str], Argument(metavar="DISTANCE...", help="In metres.")],
+    output: Annotated[
+        Path | None,
+        Option("--output", "-o", metavar="OUT", help="A netCDF file for the levels."),
+    ] = None,
+    noise: o.Noise = None,
+    plot: o.Plot = None,
+    variable: o.Variable = None,
+    crs: o.Crs = None,
+    force: o.Force = False,
+    workers: o.Workers = None,
+) -> None:
+    """Continue a grid to several depths, and say how deep is safe."""
+    levels = _distances(distances)
+    if output and not output.is_dir() and format_for(output).name != "netcdf":
+        raise ValueError(
+            f"Only netCDF holds a stack of levels; end {output.name} with .nc."
+        )
+
+    def make(grid: xr.DataArray) -> Products:
+        result = pfi.depth_sweep(grid, levels, noise=noise, workers=workers)
         return Products([lambda: result.grid], result.plot, repr(result))
 
-    Batch(inputs, [output], plot, force, variable, crs, format).run(make)
+    Batch([source], [output], plot, force, variable, crs).run(make)
 
 
-def up(
-    inputs: o.Inputs,
-    distance: o.Distance,
+def _surface(text: str, source: Path) -> float | xr.DataArray:
+    """A number, FILE, FILE:VARIABLE, or the name of a variable in the input."""
+    if isinstance(number := o.number_or_word(text), float):
+        return number
+    if Path(text).exists():
+        return pfi.read_grid(text)
+    file, colon, variable = text.rpartition(":")
+    if not colon and Path(text).suffix:
+        raise FileNotFoundError(f"There is no file {text}.")
+    return pfi.read_grid(file or source, variable=variable)
+
+
+def drape(
+    source: Annotated[
+        Path, Argument(metavar="IN", help="A grid file, in any known format.")
+    ],
+    height: Annotated[
+        str, Argument(metavar="HEIGHT", help="Where the grid was measured.")
+    ],
+    target: Annotated[
+        str, Argument(metavar="TARGET", help="Where the field is wanted.")
+    ],
     output: o.Output,
-    padding: o.Padding = "predict",
-    detrend: o.Detrend = True,
+    noise: o.Noise = None,
+    plot: o.Plot = None,
     variable: o.Variable = None,
     crs: o.Crs = None,
     format: o.Format = None,
     force: o.Force = False,
     workers: o.Workers = None,
 ) -> None:
-    """Continue a grid upward, away from its sources."""
+    """Continue a grid from one surface to another, level or draped.
+
+    HEIGHT and TARGET are each a number of metres, a grid file, FILE:VARIABLE, or
+    the name of a variable in IN.
+    """
 
     def make(grid: xr.DataArray) -> Products:
-        higher = pfi.upward_continuation(
+        surfaces = (_surface(text, source) for text in (height, target))
+        made = pfi.continue_to_surface(grid, *surfaces, noise=noise, workers=workers)
+        return Products([lambda: made], lambda: pfi.plot.before_and_after(grid, made))
+
+    Batch([source], [output], plot, force, variable, crs, format).run(make)
+
+
+def invert_interface(
+    inputs: o.Inputs,
+    density_contrast: Annotated[float, Argument(help="Below less above, in kg/m³.")],
+    output: o.Output,
+    mean_depth: Annotated[
+        float | None, Option(help="The interface's, in metres.")
+    ] = None,
+    reference_depth: Annotated[
+        float | None, Option(help="Where the anomaly is zero.")
+    ] = None,
+    noise: o.Noise = None,
+    plot: o.Plot = None,
+    variable: o.Variable = None,
+    crs: o.Crs = None,
+    format: o.Format = None,
+    force: o.Force = False,
+    workers: o.Workers = None,
+) -> None:
+    """The depth of the basement or the Moho, from gravity."""
+
+    def make(grid: xr.DataArray) -> Products:
+        result = pfi.invert_interface(
             grid,
-            distance,
-            padding=o.padding_of(padding),
-            detrend=detrend,
+            density_contrast,
+            mean_depth=mean_depth,
+            reference_depth=reference_depth,
+            noise=noise,
             workers=workers,
         )
-        return Products([lambda: higher])
+        return Products([lambda: result.grid], result.plot, repr(result))
 
-    Batch(inputs, [output], None, force, variable, crs, format).run(make)
+    Batch(inputs, [output], plot, force, variable, crs, format).run(make)

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import numpy as np
 import xarray as xr
-from typer import Argument
+from typer import Argument, Option
 
 import potfield_inv as pfi
 from potfield_inv.base.checks import plain
@@ -117,5 +117,36 @@ def spectrum(
             return pfi.plot.spectrum(found)[0].figure
 
         return Products([], draw, "\n".join([*lines, "", table(fit)]))
+
+    Batch(inputs, [], plot, force, variable, crs).run(make)
+
+
+def source_depths(
+    inputs: o.Inputs,
+    segments: Annotated[
+        int | None, Option(help="How many slopes to fit, from 1 to 3.")
+    ] = None,
+    slope: Annotated[float, Option(help="The power of k to take out first.")] = 0,
+    plot: o.Plot = None,
+    variable: o.Variable = None,
+    crs: o.Crs = None,
+    force: o.Force = False,
+    workers: o.Workers = None,
+) -> None:
+    """Estimate the depths of sources from the slopes of the radial spectrum."""
+
+    def make(grid: xr.DataArray) -> Products:
+        found = pfi.source_depths(grid, segments=segments, slope=slope, workers=workers)
+        lines = []
+        for depth, error, fitted in zip(
+            *(found[n].values for n in ("source_depth", "depth_error", "fitted"))
+        ):
+            band = found["wavelength"].values[np.isfinite(fitted)]
+            lines.append(
+                f"{depth:8.0f} ± {error:.0f} m, wavelengths {band[-1]:.0f} to {band[0]:.0f} m"
+            )
+        return Products(
+            [], lambda: pfi.plot.spectrum(found)[0].figure, "\n".join(lines)
+        )
 
     Batch(inputs, [], plot, force, variable, crs).run(make)

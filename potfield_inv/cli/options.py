@@ -1,7 +1,7 @@
 """Arguments and options that several commands share."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -36,6 +36,16 @@ Variable = Annotated[
 Crs = Annotated[str | None, Option(help="The input's CRS, such as EPSG:32754.")]
 Padding = Annotated[str, Option(help="Beyond the edge: predict, mirror, edge or none.")]
 Detrend = Annotated[bool, Option(help="Take the regional plane out before filtering.")]
+Alpha = Annotated[
+    str,
+    Option(
+        metavar="A",
+        help="The damping: a number, adaptive, risk, gcv, lcurve, discrepancy or cnorm.",
+    ),
+]
+Noise = Annotated[
+    float | None, Option(help="The noise's standard deviation, if it is known.")
+]
 Force = Annotated[bool, Option("--force", "-f", help="Replace files that exist.")]
 Workers = Annotated[int | None, Option(help="Threads to use; by default, every CPU.")]
 
@@ -47,5 +57,12 @@ def number_or_word(text: str) -> float | str:
         return text.lower()
 
 
-def padding_of(text: str) -> str | None:
-    return None if text.lower() == "none" else text.lower()
+def converted(options: dict[str, Any]) -> dict[str, Any]:
+    """Options as the functions take them: alpha as a number, padding as None."""
+    options = dict(options)
+    if "alpha" in options:
+        options["alpha"] = number_or_word(options["alpha"])
+    if "padding" in options:
+        padding = options["padding"].lower()
+        options["padding"] = None if padding == "none" else padding
+    return options

@@ -1,6 +1,5 @@
 """What the commands print: results, progress, warnings and errors."""
 
-import re
 import sys
 import warnings
 from collections.abc import Iterator
@@ -23,13 +22,6 @@ def complain(problem: object, kind: str = "error") -> None:
     if isinstance(problem, MemoryError):
         problem = "There is not enough memory for this grid. Cut out a part of it."
     print(f"{kind}: {plain(problem)}", file=sys.stderr)
-
-
-def usage(message: str) -> str:
-    """A parser's message, with what to do about it."""
-    if re.search(r"No such option:? '?-[\d.]", message):
-        return "A distance must not be negative: 'down' and 'up' give its direction."
-    return f"{message.rstrip('.')}. See --help."
 
 
 @contextmanager

@@ -17,7 +17,8 @@ from potfield_inv.base.types import Array
 from potfield_inv.grids.model import SpectrumModel
 from potfield_inv.grids.sampling import SmoothMap, local_mean
 from potfield_inv.grids.survey import Survey
-from potfield_inv.grids.wavenumbers import Wavenumbers
+from potfield_inv.grids.trend import Plane
+from potfield_inv.grids.wavenumbers import Response, Wavenumbers
 from potfield_inv.spectral.filters import pseudo_inverse
 from potfield_inv.spectral.planar import Store
 
@@ -26,6 +27,8 @@ LEVELS = np.array([-6.0, -3.0, 0.0, 3.0])
 #: The share of the whole grid's signal that even the quietest ground is given.
 _QUIETEST = 0.03
 _LOG_LIMIT = 70
+#: A filter, from λ and α.
+Gain = Callable[[Array, Array], Array]
 #: Holds the gain to 1000. Past that, even noise-free data fail at their edges.
 LEAST_ALPHA = 2.5e-7
 
@@ -67,11 +70,14 @@ class AdaptiveFilter:
         over_rows(fill, shape)
         return tables[0], tables[1]
 
-    def _run(self, gain: Callable[[Array, Array], Array], store: Store) -> None:
+    def _run(self, gain: Gain, store: Store, then: Response | None = None) -> None:
         eigenvalues, alpha = self._tables
+        further = then and self._survey.multiplier(then)
 
         def multiply(columns: slice, lines: Array) -> None:
             lines *= gain(eigenvalues[columns], alpha[columns])
+            if further:
+                further(columns, lines)
 
         self._survey.run(multiply, store, band=len(alpha), last=False)
 
@@ -111,6 +117,18 @@ class AdaptiveFilter:
     @cached_property
     def scale(self) -> SmoothMap:
         """The logarithm of the local signal-to-noise ratio over the model's."""
+        signal, noise = self.activity
+        return self._activity[0].with_values(
+            np.clip(np.log(signal / noise), LEVELS[0], LEVELS[-1])
+        )
+
+    @property
+    def activity(self) -> tuple[Array, Array]:
+        """The local signal and noise powers over the model's, as coarse as `scale`."""
+        return self._activity[0].coarse, self._activity[1]
+
+    @cached_property
+    def _activity(self) -> tuple[SmoothMap, Array]:
         model = self.model
 
         def probe(eigenvalues: Array, alpha: Array) -> Array:
@@ -120,17 +138,17 @@ class AdaptiveFilter:
 
         signal, noise = model.variances(lambda k: probe(*self.eigenvalues_and_alpha(k)))
         if not signal > 1e-30:
-            return SmoothMap(np.zeros((1, 1)), self._survey.frame.values.shape, 1)
+            even = np.ones((1, 1))
+            return SmoothMap(even, self._survey.frame.values.shape, 1), even
         wavelength = max(2 * np.pi / model.crossover(), 2 * min(model.spacing))
         found = self._local_energy(partial(self._run, probe), wavelength)
         noisier = self._noisier(
             np.maximum(found.coarse - noise, 0) / signal, wavelength
         )
         relative = np.maximum(found.coarse - noise * noisier, 0) / signal
-        level = np.log((relative + _QUIETEST) / (1 + _QUIETEST) / noisier)
-        return found.with_values(np.clip(level, LEVELS[0], LEVELS[-1]))
+        return found.with_values((relative + _QUIETEST) / (1 + _QUIETEST)), noisier
 
-    def blend(self, gain: Callable[[Array, Array], Array] = pseudo_inverse) -> Array:
+    def _blend(self, gain: Gain, then: Response | None) -> Array:
         """The detrended grid through `gain(λ, α)`, with α following the map."""
         scale, step = self.scale, LEVELS[1] - LEVELS[0]
         out = np.zeros(scale.shape, self._survey.dtype)
@@ -148,11 +166,17 @@ class AdaptiveFilter:
             def scaled(eigenvalues: Array, alpha: Array, level: float = level) -> Array:
                 return gain(eigenvalues, alpha * math.exp(-level) + LEAST_ALPHA)
 
-            self._run(scaled, store)
+            self._run(scaled, store, then)
         return out
 
-    def apply(self, gain: Callable[[Array, Array], Array] = pseudo_inverse) -> Array:
-        """`blend`, with the trend and the blanks put back."""
-        out, plane = self.blend(gain), self._survey.regional(self.response)
+    def apply(
+        self,
+        gain: Gain = pseudo_inverse,
+        then: Response | None = None,
+        image: Callable[[Plane], Plane] | None = None,
+    ) -> Array:
+        """The grid through `gain` and `then`, with the trend and the blanks put back."""
+        out = self._blend(gain, then)
+        plane = self._survey.regional(then or self.response, image)
         over_rows(lambda rows: plane.add(out[rows], out[rows], rows.start), out.shape)
         return self._survey.blanked(out)

@@ -6,6 +6,7 @@ from potfield_inv.base.checks import non_negative
 from potfield_inv.base.threads import use_workers
 from potfield_inv.fields.alpha import checked_alpha
 from potfield_inv.fields.downward import DownwardResult
+from potfield_inv.fields.filtering import start
 from potfield_inv.fields.manual import documented
 from potfield_inv.grids.frame import Frame, Grid, GridLike, SpacingLike
 from potfield_inv.grids.survey import Survey
@@ -21,6 +22,7 @@ def solve_downward(
     distance: float,
     *,
     alpha: float | str = "adaptive",
+    noise: float | None = None,
     padding: str | None = "predict",
     detrend: bool = True,
     spacing: SpacingLike = None,
@@ -34,8 +36,8 @@ def solve_downward(
     Returns
     -------
     DownwardResult
-        The continued ``grid``, with the noise level, resolution, largest gain
-        and residual, and a ``plot()`` of them.
+        The continued ``grid``, with the noise level, resolution, largest gain,
+        residual and uncertainty, and a ``plot()`` of them.
     """
     distance = non_negative("distance", distance, "To go up, use upward_continuation.")
     alpha = checked_alpha(alpha)
@@ -46,7 +48,9 @@ def solve_downward(
             detrend=detrend,
             reach=REACH * distance,
             distance=distance,
+            noise=noise,
             automatic=isinstance(alpha, str),
+            whole_plane=not isinstance(alpha, str),
         )
         return DownwardResult(survey, alpha, workers)
 
@@ -57,6 +61,7 @@ def downward_continuation(
     distance: float,
     *,
     alpha: float | str = "adaptive",
+    noise: float | None = None,
     padding: str | None = "predict",
     detrend: bool = True,
     spacing: SpacingLike = None,
@@ -79,6 +84,7 @@ def downward_continuation(
         ``"adaptive"``, for noise power over signal power at each wavenumber,
         fitted from the grid; or a rule that chooses one number: ``"risk"``,
         ``"gcv"``, ``"lcurve"``, ``"discrepancy"`` or ``"cnorm"``.
+    {noise}
     {edges}
     {input}
 
@@ -113,6 +119,7 @@ def downward_continuation(
         grid,
         distance,
         alpha=alpha,
+        noise=noise,
         padding=padding,
         detrend=detrend,
         spacing=spacing,
@@ -151,11 +158,10 @@ def upward_continuation(
     distance = non_negative(
         "distance", distance, "To go down, use downward_continuation."
     )
-    with use_workers(workers):
-        frame = Frame.of(grid, spacing, variable)
-        survey = Survey(frame, padding=padding, detrend=detrend, reach=REACH * distance)
-        values = survey.filter(lambda k: np.exp(-distance * k.radial), radial=True)
-    used = {"distance": distance, **survey.settings}
-    return frame.hand_back(
-        frame.result(values, "upward_continuation", used, rise=distance)
-    )
+    with start(
+        grid, padding, detrend, spacing, variable, workers, reach=REACH * distance
+    ) as job:
+        values = job.filter(lambda k: np.exp(-distance * k.radial), radial=True)
+        return job.finish(
+            values, "upward_continuation", {"distance": distance}, rise=distance
+        )

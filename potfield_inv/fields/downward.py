@@ -10,17 +10,46 @@ from numpy.typing import ArrayLike
 
 from potfield_inv.base.checks import warn
 from potfield_inv.base.threads import use_workers
-from potfield_inv.base.types import Array
+from potfield_inv.base.types import Array, Spacing
 from potfield_inv.fields.adaptive import AdaptiveFilter
 from potfield_inv.fields.alpha import alpha_by_rule
+from potfield_inv.fields.filtering import record
 from potfield_inv.fields.spectrum import noise_level, spectrum_of
+from potfield_inv.fields.uncertainty import standard_error
+from potfield_inv.grids.blanks import extremes
 from potfield_inv.grids.frame import Frame
 from potfield_inv.grids.survey import Survey
-from potfield_inv.grids.wavenumbers import Wavenumbers
+from potfield_inv.grids.wavenumbers import Response, Wavenumbers
 from potfield_inv.spectral.filters import pseudo_inverse
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+def _all_rings(spacing: Spacing) -> Wavenumbers:
+    top = np.pi * math.hypot(1 / spacing[0], 1 / spacing[1])
+    return Wavenumbers.rings(np.geomspace(1e-5, 1, 1200) * top, 8)
+
+
+def resolution_of(response: Response, distance: float, spacing: Spacing) -> float:
+    """The shortest wavelength that a continuation restores to half its height."""
+    k = _all_rings(spacing)
+    kept = (response(k) * np.exp(-distance * k.radial)).mean(1)
+    cut = np.interp(-0.5, -np.minimum.accumulate(kept), k.radial[:, 0])
+    return float(max(2 * np.pi / cut, 2 * min(spacing)))
+
+
+def warn_if_draped(frame: Frame) -> None:
+    """Warn if the grid's height coordinate says that it is not level."""
+    heights = frame.heights()
+    if heights is not None and heights.ndim:
+        low, high, _ = extremes(heights)
+        if high - low > 0.02 * min(frame.spacing):
+            warn(
+                f"The grid's heights run from {low:.0f} to {high:.0f} m, but it was continued "
+                "as if it were level, to a surface parallel to its own. To honour the "
+                "heights, use continue_to_surface ('potfield-inv drape')."
+            )
 
 
 def _warn_of_sources(survey: Survey) -> None:
@@ -61,6 +90,7 @@ class DownwardResult:
         self._survey, self._workers = survey, workers
         self.distance, self.alpha = survey.distance, alpha
         self._adaptive = self.choice = None
+        warn_if_draped(survey.frame)
         if isinstance(alpha, str) and alpha != "adaptive":
             self.choice = alpha_by_rule(survey, self._eigenvalues, alpha)
             self.alpha = alpha = self.choice.alpha
@@ -78,6 +108,7 @@ class DownwardResult:
             values = self._adaptive.apply()
         else:
             values = survey.filter(self._response, radial=True)
+        record(survey.frame, self._response)
         used = {"distance": self.distance, "alpha": self.alpha, **survey.settings}
         used |= {"resolution": self.resolution, "max_gain": self.max_gain}
         if self.choice:
@@ -110,26 +141,18 @@ class DownwardResult:
         )
 
     @cached_property
-    def _radial(self) -> Array:
-        """Wavenumbers from near zero to the grid's highest."""
-        top = np.pi * math.hypot(*(1 / size for size in self._frame.spacing))
-        return np.geomspace(1e-6, 1, 3000) * top
-
-    @cached_property
     def resolution(self) -> float:
         """The shortest wavelength, in metres, restored to at least half its height.
 
         With the adaptive α this is for ground of average activity.
         """
-        kept = self.response(self._radial) * np.exp(-self.distance * self._radial)
-        cut = np.interp(-0.5, -np.minimum.accumulate(kept), self._radial)
-        return float(max(2 * np.pi / cut, 2 * min(self._frame.spacing)))
+        return resolution_of(self._response, self.distance, self._frame.spacing)
 
     @cached_property
     def max_gain(self) -> float:
         """The most that any wavelength is amplified, anywhere on the map."""
         level = float(self._adaptive.scale.coarse.max()) if self._adaptive else 0
-        return float(self._response(Wavenumbers.rings(self._radial), level).max())
+        return float(self._response(_all_rings(self._frame.spacing), level).max())
 
     @cached_property
     def noise_level(self) -> float:
@@ -165,6 +188,25 @@ class DownwardResult:
         used = {"distance": self.distance, "alpha": self.alpha}
         return frame.hand_back(frame.result(frame.values - fitted, "residual", used))
 
+    @cached_property
+    def uncertainty(self) -> Any:
+        """The standard error of `grid` against the true field, node by node.
+
+        It counts amplified noise, detail that cannot be recovered, and the
+        unknown field beyond edges and in gaps. It is the same on every run.
+        """
+        survey, frame = self._survey, self._frame
+        with use_workers(self._workers):
+            local = self._adaptive or AdaptiveFilter(
+                survey, self.distance, survey.settled_model()
+            )
+            values = standard_error(survey, local, self._response, self.distance)
+        used = {"distance": self.distance, "alpha": self.alpha}
+        made = frame.result(
+            values, "uncertainty", used, rise=-self.distance, name="standard_error"
+        )
+        return frame.hand_back(made)
+
     @property
     def _frame(self) -> Frame:
         return self._survey.frame
@@ -175,11 +217,15 @@ class DownwardResult:
         frame = self._survey.frame
         return frame.hand_back(frame.labelled(frame.values))
 
-    def plot(self) -> "Figure":
-        """Draw the maps, the spectrum and the filter, and return the figure."""
+    def plot(self, *, uncertainty: bool = True) -> "Figure":
+        """Draw the maps, the spectrum and the filter, and return the figure.
+
+        Without `uncertainty`, which takes about as long again as the
+        continuation, a summary stands in place of that map.
+        """
         from potfield_inv.plot import report
 
-        return report(self)
+        return report(self, uncertainty=uncertainty)
 
     def __repr__(self) -> str:
         units = self._frame.units or ""

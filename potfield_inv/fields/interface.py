@@ -172,8 +172,7 @@ def invert_interface(
         The interface's mean depth under the nodes with data.
     reference_depth : float, optional
         Its depth where the anomaly is zero, far from any relief.
-    noise : float, optional
-        The noise's standard deviation, if it is known.
+    {noise}
     max_steps : int
         The most steps to take.
     {input}

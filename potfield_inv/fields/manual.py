@@ -16,6 +16,29 @@ padding : {"predict", "mirror", "edge", None}
     mirrored, as at the nearest edge, or periodically.
 detrend : bool
     Take the regional plane out before filtering, and deal with it exactly.""",
+    "smoothing": """\
+alpha : float or str
+    Damping for noisy data. ``"adaptive"`` fits it, and suits Euler
+    deconvolution. A number multiplies the response by
+    :math:`1 / (1 + \\alpha (|k| \\Delta)^{2n})` for cells of size Δ, and a
+    rule of :func:`downward_continuation` chooses that number.""",
+    "magnetic": """\
+inclination, declination : float
+    Of the main field, in degrees: positive downward, and clockwise from the
+    north of the grid's coordinate system.
+magnetization_inclination, magnetization_declination : float, optional
+    Of the sources' total magnetization, if there is remanence.
+alpha : float or str
+    As for :func:`downward_continuation`. Zero gives the classical filter.""",
+    "pass": """\
+kind : {"butterworth", "gaussian"}
+    The low-pass is :math:`1 / (1 + (k / k_c)^{2n})`, a half at the cut-off;
+    or, as in Harmonica, :math:`e^{-k^2 / 2 k_c^2}`, which never rings.
+order : int
+    Butterworth's n. Higher is sharper, and rings more.""",
+    "noise": """\
+noise : float, optional
+    The noise's standard deviation, if it is known. By default it is fitted.""",
     "input": """\
 spacing : float or (float, float), optional
     Metres between nodes, or (northing, easting). A bare array needs it, and

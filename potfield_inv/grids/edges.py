@@ -25,10 +25,11 @@ _TOLERANCE, _MOST_SWEEPS = 1e-2, 30
 def faded_margin(values: Array, period: int, image: str) -> Array:
     """Rows that fade from an image of the array's end into one of its start.
 
-    The `image` is the "edge" row repeated, a "mirror", or an "odd" reflection.
+    The `image` is the "edge" row repeated, a "mirror", an "odd" reflection, or
+    the array's other end, to "wrap".
     """
     margin = period - len(values)
-    mode: Any = "edge" if image == "edge" else "symmetric"
+    mode: Any = image if image in ("edge", "wrap") else "symmetric"
     index = np.pad(np.arange(len(values)), margin, mode)
     after, before = values[index[-margin:]], values[index[:margin]]
     if image == "odd":

@@ -26,7 +26,11 @@ ENOUGH, _AIM = 0.2, 1e-3
 
 
 def conjugate_gradients(
-    multiply: Callable[[Array], Array], factor: Any, data: Array, goal: float
+    multiply: Callable[[Array], Array],
+    factor: Any,
+    data: Array,
+    goal: float,
+    stage: str = STAGE,
 ) -> tuple[Array, float]:
     """Solve multiply(w) = data, preconditioned by factorᵀ·factor.
 
@@ -41,7 +45,7 @@ def conjugate_gradients(
     for _ in range(_MOST_STEPS):
         if best <= goal:
             break
-        report(STAGE, np.log(start / best) / np.log(start / goal))
+        report(stage, np.log(start / best) / np.log(start / goal))
         white = factor @ residual
         energy = white @ white
         direction = transposed @ white + energy / previous * direction

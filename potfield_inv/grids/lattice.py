@@ -71,7 +71,7 @@ class Lattice:
         )
 
 
-def _axis(name: Hashable, attrs: dict[Any, Any]) -> tuple[str | None, bool]:
+def axis_of(name: Hashable, attrs: dict[Any, Any]) -> tuple[str | None, bool]:
     """ "x", "y" or None for a coordinate, and whether its name says degrees."""
     units = str(attrs.get("units", "")).lower()
     for word in (str(attrs.get("standard_name", "")), str(name).lower()):
@@ -146,7 +146,7 @@ def _even_steps(values: Array, name: Hashable) -> tuple[float, float]:
 def _unit(coord: xr.DataArray, crs: Any) -> float | str | None:
     if (stated := length_unit(coord.attrs.get("units"))) is not None:
         return stated
-    return DEGREES if _axis(coord.name, coord.attrs)[1] else crs_unit(crs)
+    return DEGREES if axis_of(coord.name, coord.attrs)[1] else crs_unit(crs)
 
 
 def _found(
@@ -156,10 +156,10 @@ def _found(
     found: dict[str, xr.DataArray] = {}
     ranked = sorted(
         grid.coords.items(),
-        key=lambda c: (c[0] not in dims, _axis(c[0], c[1].attrs)[1]),
+        key=lambda c: (c[0] not in dims, axis_of(c[0], c[1].attrs)[1]),
     )
     for name, coord in ranked:
-        axis = _axis(name, coord.attrs)[0]
+        axis = axis_of(name, coord.attrs)[0]
         if axis and coord.ndim == ndim and set(coord.dims) <= set(dims):
             found.setdefault(axis, coord)
     return found
@@ -167,7 +167,7 @@ def _found(
 
 def _axis_dims(grid: xr.DataArray, dims: list[Hashable]) -> tuple[Hashable, Hashable]:
     """The dimensions along y and x, by name or attributes and never by position."""
-    along = {axis: dim for dim in dims if (axis := _axis(dim, {})[0])}
+    along = {axis: dim for dim in dims if (axis := axis_of(dim, {})[0])}
     along |= {axis: coord.dims[0] for axis, coord in _found(grid, dims, 1).items()}
     if not along or len(set(along.values())) < len(along):
         raise ValueError(
@@ -259,7 +259,7 @@ def lattice_of(grid: xr.DataArray) -> Lattice:
     lines, sheets = _found(grid, dims, 1), _found(grid, dims, 2)
     local = all(str(c.name).lower() in ("x", "y") for c in lines.values())
     if len(sheets) == 2 and local:
-        angles = any(_axis(c.name, c.attrs)[1] for c in sheets.values())
+        angles = any(axis_of(c.name, c.attrs)[1] for c in sheets.values())
         if not (angles and lines):
             return _turned(sheets, crs)
     return _upright(grid, dims, crs)
@@ -268,7 +268,7 @@ def lattice_of(grid: xr.DataArray) -> Lattice:
 def stated_lattice(grid: xr.DataArray, spacing: Spacing) -> Lattice:
     """A lattice with the caller's spacing in metres, whatever the coordinates say."""
     dims = plane_dims(grid)
-    named = _found(grid, dims, 1) or any(_axis(dim, {})[0] for dim in dims)
+    named = _found(grid, dims, 1) or any(axis_of(dim, {})[0] for dim in dims)
     along = _axis_dims(grid, dims) if named else (dims[0], dims[1])
     y, x = (bool(grid[dim].values[-1] < grid[dim].values[0]) for dim in along)
     shape = tuple(grid.sizes[dim] for dim in along)

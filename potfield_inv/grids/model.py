@@ -58,6 +58,8 @@ class SpectrumModel:
     stripes: tuple[Stripes, ...] = ()
     #: The signal levels off below about this wavenumber.
     corner: float = 0.0
+    #: The variance of short wavelengths that the model does not account for.
+    unexplained: float = 0.0
     #: The data were trusted to show signal up to this wavenumber.
     limit: float = field(default=np.inf, kw_only=True)
 
@@ -260,6 +262,16 @@ def _stripes(axis: AxisPower, along_x: bool, model: SpectrumModel) -> Stripes | 
     return Stripes(along_x, axis.across, 1.8 * peak, 0.55 * np.pi / axis.length)
 
 
+def _unexplained(rings: Bins, model: SpectrumModel) -> float:
+    """Variance in spectral peaks, such as those of flight lines, far above the model."""
+    expected = model.total(Wavenumbers.rings(rings.radial)).mean(1)
+    excess = np.maximum(rings.power - 5 * expected, 0) * (
+        rings.radial > model.pivot / 2
+    )
+    cell = model.spacing[0] * model.spacing[1]
+    return float(np.trapezoid(excess * rings.radial, rings.radial) * cell / (2 * np.pi))
+
+
 def fit_model(
     spectrum: Periodogram,
     distance: float = 0,
@@ -306,4 +318,8 @@ def fit_model(
         limit=limit,
     )
     found = (_stripes(axis, x, model) for axis, x in zip(spectrum.axes, (True, False)))
-    return replace(model, stripes=tuple(filter(None, found)))
+    return replace(
+        model,
+        stripes=tuple(filter(None, found)),
+        unexplained=_unexplained(spectrum.rings, model),
+    )

@@ -118,11 +118,27 @@ def predicted(
     values: Array, blanks: bool, trend: Plane, model: SpectrumModel, shape: Shape
 ) -> Extended:
     """Extend `values` less `trend` with the field that the model expects there."""
-    if (rim := rim_variance(values)) > model.noise:
-        model = model.with_noise(rim)
-    if not blanks:
-        return Extended(values, trend, *predict_margins(values, trend, model, shape))
-    return Extended.whole(*_predict_outline((-trend).add(values), model, shape))
+    noise = max(model.noise, model.unexplained, rim_variance(values))
+    thinned = values[:: 1 + len(values) // 300, :: 1 + values.shape[1] // 300]
+    span = float(np.fmax.reduce(thinned, None) - np.fmin.reduce(thinned, None))
+    # Data that are not a potential field, such as a step or a pure wave, can throw
+    # the prediction far off. Then more and more of them is taken for noise.
+    for _ in range(5):
+        rough = model.with_noise(noise)
+        if blanks:
+            extended = Extended.whole(
+                *_predict_outline((-trend).add(values), rough, shape)
+            )
+            outside = [extended.core[::4, ::4]]
+        else:
+            extended = Extended(
+                values, trend, *predict_margins(values, trend, rough, shape)
+            )
+            outside = [extended.right[::4, ::4], extended.top[::4, ::4]]
+        if max(abs(part).max() for part in outside) <= 2.5 * span + np.sqrt(noise):
+            break
+        noise *= 30
+    return extended
 
 
 def copied(values: Array, trend: Plane, shape: Shape, padding: str | None) -> Extended:

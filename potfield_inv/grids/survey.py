@@ -32,8 +32,11 @@ class Survey:
     distance
         How far down the field is wanted, which sets what counts as signal.
     automatic
-        The filter will follow the fitted spectrum. A large grid is then sampled
-        more widely, and a tilt counts as regional only on good evidence.
+        The filter will follow the fitted spectrum, so a large grid is sampled
+        more widely.
+    whole_plane
+        The plane's tilt is always taken out. Otherwise it is taken out only if it
+        is clearly regional, which is more accurate but not linear in the data.
     noise
         The noise's standard deviation, if it is known.
     """
@@ -47,12 +50,14 @@ class Survey:
         reach: float = 0,
         distance: float = 0,
         automatic: bool = False,
+        whole_plane: bool = False,
         noise: float | None = None,
     ) -> None:
         one_of("padding", padding, pad.PADDINGS)
         self.frame, self.padding, self.detrend = frame, padding, bool(detrend)
         self.distance, self._automatic = distance, automatic
         self.noise = None if noise is None else non_negative("noise", noise)
+        self._whole_plane = whole_plane
         values = frame.values
         self._room = pad.padded_shape(values.shape, frame.spacing, reach, frame.blanks)
         large = values.size > _SINGLE_PRECISION_SIZE
@@ -85,7 +90,7 @@ class Survey:
 
     @cached_property
     def _regional(self) -> tuple[Plane, SpectrumModel]:
-        tilt = None if self._automatic and self.detrend else self.detrend
+        tilt = self.detrend and (self._whole_plane or None)
         model = self.fit(self.distance)
         return fit_regional(self._values, model, self.periodogram.step, tilt)
 

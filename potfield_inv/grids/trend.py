@@ -115,6 +115,11 @@ def _peakedness(residual: Array) -> float:
     return float(np.interp(kurtosis, (3.5, 7), (1, 2)))
 
 
+def dominance(plane: Array, residual: Array) -> float:
+    """Above 1, a plane is too strong to be the flank of anomalies like the rest."""
+    return float(np.std(plane) / max(3 * np.std(residual), 1e-300))
+
+
 def fit_regional(
     values: Array, model: SpectrumModel, step: float, tilt: bool | None
 ) -> tuple[Plane, SpectrumModel]:
@@ -161,8 +166,8 @@ def fit_regional(
         chi_squared = fitted[1:] @ information @ fitted[1:] / max(variance, 1)
         # The model understates how far a field of long anomalies can tilt.
         significance = chi_squared / np.interp(likely, (1, 2), (400, 100))
-        dominance = np.std(design @ ordinary) / max(3 * np.std(residual), 1e-300)
-        share = float(np.interp(max(significance, dominance), (1, 2), (0, 1)))
+        weight = dominance(design @ ordinary, residual)
+        share = float(np.interp(max(significance, weight), (1, 2), (0, 1)))
     else:
         share = float(tilt)
     slope, coupling = fitted[1:], normal[0, 1:] / normal[0, 0]

@@ -8,7 +8,7 @@ import xarray as xr
 
 from potfield_inv.grids.blanks import with_nan
 from potfield_inv.grids.frame import as_data_array
-from potfield_inv.io import sidecar
+from potfield_inv.io import netcdf, sidecar
 from potfield_inv.io.atomic import check_target, replacing
 from potfield_inv.io.files import existing, reading
 from potfield_inv.io.formats import Format, format_for, format_of
@@ -88,7 +88,12 @@ def write_grid(
     """
     file = Path(path).expanduser()
     chosen = check_output(file, format, overwrite=True)
-    raster = Raster.of(as_data_array(grid, variable))
+    array = as_data_array(grid, variable)
+    if chosen.name == "netcdf" and "distance" in array.dims:  # A sweep's stack.
+        with replacing(file) as scratch:
+            netcdf.write_stack(array, scratch)
+        return
+    raster = Raster.of(array)
     if raster.lattice.rotation and not chosen.rotates:
         raise ValueError(
             f"The grid is rotated, which {chosen.title} cannot record. Write it as "

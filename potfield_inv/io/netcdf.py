@@ -75,7 +75,16 @@ def read(path: Path, variable: str | None) -> xr.DataArray:
 
 
 def write(raster: Raster, path: Path) -> None:
-    grid = raster.standard()
+    _write(raster.standard(), path)
+
+
+def write_stack(stack: xr.DataArray, path: Path) -> None:
+    """Write grids that are stacked along `distance`."""
+    levels = [Raster.of(level).standard() for level in stack.transpose("distance", ...)]
+    _write(xr.concat(levels, "distance", coords="different", compat="equals"), path)
+
+
+def _write(grid: xr.DataArray, path: Path) -> None:
     name = re.sub(r"[/\x00-\x1f]", "_", str(grid.name or "field")).strip()
     if name in grid.coords or not re.match(r"\w", name):
         name = f"field_{name}"

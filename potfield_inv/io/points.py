@@ -9,7 +9,7 @@ import pandas as pd
 
 from potfield_inv.base.checks import warn
 from potfield_inv.grids.blanks import with_nan
-from potfield_inv.grids.crs import parse_crs
+from potfield_inv.grids.crs import crs_unit, parse_crs
 from potfield_inv.grids.units import DEGREES, length_unit
 from potfield_inv.io.files import existing, reading
 from potfield_inv.io.table import parse_table
@@ -179,6 +179,44 @@ def positions(table: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
         else ("easting", "northing")
     )
     return table[names[0]].to_numpy(), table[names[1]].to_numpy()
+
+
+def in_metres(table: pd.DataFrame) -> tuple[np.ndarray, np.ndarray, Any, float]:
+    """Easting and northing in metres, their CRS, and metres in that CRS's unit.
+
+    Degrees are projected to the UTM zone of their centre.
+    """
+    (x, y), crs = positions(table), table.attrs["crs"]
+    if table.attrs["unit"] != DEGREES:
+        if (
+            not (table.attrs["unit"] or crs)
+            and abs(x).max() <= 360
+            and abs(y).max() <= 90
+        ):
+            warn(
+                "The coordinates could be degrees, but were taken as metres. "
+                "If they are degrees, give crs=."
+            )
+        unit = float(table.attrs["unit"] or crs_unit(crs) or 1)
+        return x * unit, y * unit, crs, unit
+    import pyproj
+
+    centre = np.degrees(np.angle(np.exp(1j * np.radians(x)).mean()))
+    if abs((x - centre + 180) % 360 - 180).max() > 12 or abs(y).max() > 84:
+        raise ValueError(
+            "The points are spread too widely for one UTM zone. Project them first."
+        )
+    zone = parse_crs(32601 + int((centre + 180) % 360 // 6) + 100 * int(y.mean() < 0))
+    east, north = pyproj.Transformer.from_crs(
+        crs or 4326, zone, always_xy=True
+    ).transform(x, y)
+    return east, north, zone, 1.0
+
+
+def units_in(name: str) -> dict[str, str]:
+    """The attribute for the units that end a column's name, as in "tmi_nt"."""
+    units = {"nt": "nT", "mgal": "mGal"}.get(_words(name)[-1] if _words(name) else "")
+    return {"units": units} if units else {}
 
 
 def read_points(

@@ -69,21 +69,16 @@ def layout(lines: list[str]) -> tuple[Splitter, int, int] | None:
         )
         score = count * (1 - 0.5 * words / sum(len(cells) for _, cells in rows))
         if best is None or score > best[0]:
-            numbers = [(n, sum(map(_is_number, cells))) for n, cells in rows]
-            usual = Counter(found for _, found in numbers).most_common(1)[0][0]
-            first = next(
-                n
-                for (n, found), (_, cells) in zip(numbers, rows)
-                if found >= usual or (len(cells) == width and not _has_words(cells))
-            )
+            found = {n: sum(map(_is_number, cells)) for n, cells in rows}
+            usual = Counter(found.values()).most_common(1)[0][0]
+            order = [n for n, _ in sample]
+            # A title may hold numbers too, but a header stands between it and the data.
+            place = order.index(next(n for n in found if found[n] >= usual))
+            while place and order[place - 1] in found:
+                place -= 1
+            first = order[place]
             best = score, (split, width, first)
     return best[1] if best else None
-
-
-def _has_words(cells: list[str]) -> bool:
-    return any(
-        not _is_number(c) and c.strip().lower() not in BLANK_WORDS for c in cells
-    )
 
 
 def _is_units(cells: list[str]) -> bool:
@@ -202,6 +197,10 @@ def parse_table(content: str) -> pd.DataFrame:
     table = pd.DataFrame(
         {n: _column(n, cells[i::width], numbers) for i, n in enumerate(names)}
     )
+    if (
+        names[-1] == f"column_{width}" and table[names[-1]].isna().all()
+    ):  # A trailing separator.
+        del table[names[-1]]
     if label is not None:
         table["line_label" if "line" in table else "line"] = labels
     return table

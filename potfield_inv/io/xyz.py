@@ -1,6 +1,5 @@
 """Grids as a table with a row for each node, in any order."""
 
-import re
 from pathlib import Path
 
 import numpy as np
@@ -70,14 +69,13 @@ def read(path: Path, variable: str | None) -> xr.DataArray:
         return values
 
     name = points.only_data_column(table)
-    units = re.search(r"[\s_(\[](nT|mGal)[)\]]?$", name, re.I)
     grid = build(
         placed(name),
         (west, south),
         (dy, dx),
         unit=table.attrs["unit"],
         name=None if name.startswith("column_") else name,
-        attrs={"units": "nT" if units[1].lower() == "nt" else "mGal"} if units else {},
+        attrs=points.units_in(name),
     )
     if "upward" in table:
         grid.coords["upward"] = grid.dims, placed("upward"), {"units": "m"}

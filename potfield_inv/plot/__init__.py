@@ -1,15 +1,27 @@
 """Figures. Each panel takes ``ax=`` and returns what it drew."""
 
-from potfield_inv.plot.curves import alpha_curve, history, response, spectrum
-from potfield_inv.plot.figures import report
-from potfield_inv.plot.maps import field, residual
+from potfield_inv.plot.curves import (
+    alpha_curve,
+    history,
+    response,
+    response_map,
+    spectrum,
+)
+from potfield_inv.plot.figures import before_and_after, report
+from potfield_inv.plot.maps import field, residual, uncertainty
+from potfield_inv.plot.sweeps import expected_error, section
 
 __all__ = [
     "alpha_curve",
+    "before_and_after",
+    "expected_error",
     "field",
     "history",
     "report",
     "residual",
     "response",
+    "response_map",
+    "section",
     "spectrum",
+    "uncertainty",
 ]

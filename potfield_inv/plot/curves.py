@@ -1,13 +1,20 @@
 """Spectra, filter responses and parameter curves."""
 
+import re
+from itertools import cycle
+
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.image import AxesImage
 from matplotlib.lines import Line2D
+from scipy.interpolate import RegularGridInterpolator
 
 from potfield_inv.fields.downward import DownwardResult
 from potfield_inv.fields.interface import InterfaceResult
-from potfield_inv.plot.style import BLUE, GREEN, GREY, ORANGE, axes, labelled
+from potfield_inv.grids.wavenumbers import Wavenumbers
+from potfield_inv.plot.maps import add_colourbar
+from potfield_inv.plot.style import BLUE, GREEN, GREY, ORANGE, PINK, axes, labelled
 from potfield_inv.spectral import AlphaChoice
 
 #: Wavenumbers are drawn in radians per kilometre.
@@ -34,7 +41,8 @@ def spectrum(
 ) -> list[Line2D]:
     """Draw a radial power spectrum with its fitted signal and noise.
 
-    `source` comes from :func:`~potfield_inv.radial_spectrum` or
+    `source` comes from :func:`~potfield_inv.radial_spectrum`,
+    :func:`~potfield_inv.source_depths` or
     :func:`~potfield_inv.solve_downward`.
     """
     table = source.spectrum if isinstance(source, DownwardResult) else source
@@ -49,6 +57,16 @@ def spectrum(
             ("noise", "--", ORANGE, "Fitted noise"),
         )
     ]
+    if "source_depth" in table:
+        lines.pop(1).remove()
+        for depth, fitted, colour in zip(
+            table["source_depth"].values,
+            table["fitted"].values,
+            cycle((BLUE, GREEN, PINK)),
+        ):
+            lines += ax.semilogy(
+                k * PER_KM, fitted, color=colour, lw=2.5, label=f"Depth {depth:,.0f} m"
+            )
     if (limit := table.attrs["fit_limit"]) < k[-1]:
         ax.axvspan(
             limit * PER_KM, k[-1] * PER_KM, color="0.92", zorder=0, label="Not fitted"
@@ -56,18 +74,44 @@ def spectrum(
     shown = np.r_[table["power"].values, table["noise"].values]
     ax.set_ylim(shown[shown > 0].min() / 10, shown.max() * 10)
     units = str(table["power"].attrs.get("units", "")).replace("^2", "²")
+    units = re.sub(r"\((\w+)\)", r"\1", units)
     ax.set_ylabel(labelled("Power density", units))
     wavenumber_axis(ax, k[-1])
     ax.legend(loc="upper right")
     return lines
 
 
-def response(result: DownwardResult, *, ax: Axes | None = None) -> list[Line2D]:
-    """Draw a continuation's gain against the unstabilised exp(|k|h)."""
-    ax, cut = axes(ax), 2 * np.pi / result.resolution
-    k = np.linspace(0, min(2.5 * cut, float(result.spectrum["wavenumber"][-1])), 400)
-    gain = result.response(k)
-    exact = np.exp(np.minimum(k * result.distance, 60))
+def _radial_gain(gain: xr.DataArray, ax: Axes) -> list[Line2D]:
+    y, x = (gain[dim].values for dim in gain.dims)
+    k = np.linspace(0, min(y[-1], x[-1]), 200)[1:]
+    rings = Wavenumbers.rings(k, 90)
+    size = RegularGridInterpolator((y, x), abs(gain.values))((rings.y, rings.x))
+    lines = ax.plot(k * PER_KM, size.mean(1), color=BLUE, label="Mean over directions")
+    if np.ptp(size, axis=1).max() > 0.05 * size.max():
+        ax.fill_between(
+            k * PER_KM, size.min(1), size.max(1), color=BLUE, alpha=0.2, label="Range"
+        )
+        ax.legend()
+    ax.set(ylabel="Gain", ylim=(0, None))
+    wavenumber_axis(ax, k[-1])
+    return lines
+
+
+def response(
+    source: DownwardResult | xr.DataArray, *, ax: Axes | None = None
+) -> list[Line2D]:
+    """Draw a filter's gain against wavenumber.
+
+    `source` comes from :func:`~potfield_inv.filter_response`, or from
+    :func:`~potfield_inv.solve_downward`, whose filter is set against exp(|k|h).
+    """
+    ax = axes(ax)
+    if isinstance(source, xr.DataArray):
+        return _radial_gain(source, ax)
+    cut = 2 * np.pi / source.resolution
+    k = np.linspace(0, min(2.5 * cut, float(source.spectrum["wavenumber"][-1])), 400)
+    gain = source.response(k)
+    exact = np.exp(np.minimum(k * source.distance, 60))
     lines = [
         *ax.semilogy(k * PER_KM, exact, "--", color=ORANGE, label="exp(|k|h)"),
         *ax.semilogy(k * PER_KM, gain, color=BLUE, label="Filter used"),
@@ -77,6 +121,22 @@ def response(result: DownwardResult, *, ax: Axes | None = None) -> list[Line2D]:
     wavenumber_axis(ax, k[-1])
     ax.legend(loc="upper left")
     return lines
+
+
+def response_map(gain: xr.DataArray, *, ax: Axes | None = None) -> AxesImage:
+    """Map the size of a :func:`~potfield_inv.filter_response` over both wavenumbers."""
+    ax = axes(ax)
+    y, x = (float(gain[dim][-1]) * PER_KM for dim in gain.dims)
+    size = abs(gain.values)
+    top = float(np.percentile(size, 99.5))
+    image = ax.imshow(
+        size, "magma", vmin=0, vmax=top, origin="lower", extent=(-x, x, -y, y)
+    )
+    ax.set(
+        xlabel="Eastward wavenumber (rad/km)", ylabel="Northward wavenumber (rad/km)"
+    )
+    add_colourbar(image, "Gain")
+    return image
 
 
 def alpha_curve(choice: AlphaChoice, *, ax: Axes | None = None) -> list[Line2D]:

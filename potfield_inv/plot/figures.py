@@ -9,8 +9,9 @@ from matplotlib.figure import Figure
 
 from potfield_inv.fields.downward import DownwardResult
 from potfield_inv.fields.interface import InterfaceResult
+from potfield_inv.fields.sweep import SweepResult
 from potfield_inv.grids.lattice import lattice_of
-from potfield_inv.plot import curves, maps
+from potfield_inv.plot import curves, maps, sweeps
 from potfield_inv.plot.style import literal
 
 
@@ -23,7 +24,7 @@ def map_height(grid: xr.DataArray, width: float) -> float:
 
 
 @singledispatch
-def report(result: object) -> Figure:
+def report(result: object, **options: bool) -> Figure:
     """Draw a result on one page, as its own ``plot()`` does, and return the figure."""
     raise TypeError(f"There is no report for a {type(result).__name__}.")
 
@@ -42,7 +43,7 @@ def _interface(result: InterfaceResult) -> Figure:
 
 
 @report.register
-def _downward(result: DownwardResult) -> Figure:
+def _downward(result: DownwardResult, *, uncertainty: bool = True) -> Figure:
     before, after = (
         result._frame.placed(result.observed),
         result._frame.placed(result.grid),
@@ -61,12 +62,84 @@ def _downward(result: DownwardResult) -> Figure:
         limits=limits,
     )
     maps.residual(result, ax=residual)
-    text = "\n".join(literal(line) for line in repr(result).splitlines())
-    summary.text(0.05, 0.5, text, family="monospace", va="center", linespacing=1.6)
-    summary.set_axis_off()
+    facts = [literal(line) for line in repr(result).splitlines()]
+    if uncertainty:
+        maps.uncertainty(result, ax=summary)
+        figure.suptitle(
+            ",   ".join(" ".join(fact.split()) for fact in facts[1:]), size="medium"
+        )
+    else:
+        summary.text(
+            0.05,
+            0.5,
+            "\n".join(facts),
+            family="monospace",
+            va="center",
+            linespacing=1.6,
+        )
+        summary.set_axis_off()
     panels = lower.subplots(1, 3 if result.choice else 2)
     curves.spectrum(result, ax=panels[0])
     curves.response(result, ax=panels[1])
     if result.choice:
         curves.alpha_curve(result.choice, ax=panels[2])
+    return figure
+
+
+@report.register
+def _sweep(result: SweepResult) -> Figure:
+    distances = result.grid["distance"].values
+    shown = np.unique(np.rint(np.linspace(0, len(distances) - 1, 3)).astype(int))
+    levels = [sweeps.level(result, n) for n in shown]
+    height = map_height(levels[0], 3.2)
+    figure = plt.figure(figsize=(13, height + 3.9), layout="constrained")
+    halves = figure.add_gridspec(2, 1, height_ratios=(height, 3.6))
+    upper, lower = (figure.add_subfigure(halves[i]) for i in range(2))
+    limits = maps.colour_limits(*levels)
+    for ax, grid, distance in zip(
+        upper.subplots(1, len(shown), squeeze=False)[0], levels, distances[shown]
+    ):
+        title = f"{distance:g} m down" + (
+            " (not supported)" if distance > result.deepest else ""
+        )
+        maps.field(grid, ax=ax, title=title, limits=limits, colorbar=grid is levels[-1])
+    left, right = lower.subplots(1, 2, width_ratios=(2, 1))
+    sweeps.section(result, ax=left, limits=limits)
+    sweeps.expected_error(result, ax=right)
+    figure.suptitle(
+        f"Deepest supported level: {result.deepest:g} m. {result.reason}", size="medium"
+    )
+    return figure
+
+
+def before_and_after(
+    before: xr.DataArray, after: xr.DataArray, response: xr.DataArray | None = None
+) -> Figure:
+    """Draw a grid, what an operation made of it, and any `filter_response` of that.
+
+    The maps share a colour scale if they have the same units and a like range.
+    """
+    heights = [map_height(before, 3.8), *([] if response is None else [3.8])]
+    figure, panels = plt.subplots(
+        len(heights),
+        2,
+        figsize=(11.5, sum(heights)),
+        height_ratios=heights,
+        squeeze=False,
+        layout="constrained",
+    )
+    joint, own = (
+        maps.colour_limits(before, after),
+        [maps.colour_limits(g) for g in (before, after)],
+    )
+    alike = before.attrs.get("units") == after.attrs.get("units")
+    alike = alike and min(np.ptp(limits) for limits in own) > 0.25 * np.ptp(joint)
+    operation = (
+        literal(after.attrs.get("operation", "result")).replace("_", " ").capitalize()
+    )
+    for ax, grid, title in zip(panels[0], (before, after), ("Input", operation)):
+        maps.field(grid, ax=ax, title=title, limits=joint if alike else None)
+    if response is not None:
+        curves.response(response, ax=panels[1, 0])
+        curves.response_map(response, ax=panels[1, 1])
     return figure

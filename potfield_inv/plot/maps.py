@@ -119,6 +119,19 @@ def field(
     return image
 
 
+def uncertainty(result: DownwardResult, *, ax: Axes | None = None) -> AxesImage:
+    """Map a continuation's standard error."""
+    grid = result._frame.placed(result.uncertainty)
+    return field(
+        grid,
+        ax=ax,
+        title="Uncertainty at the new level",
+        limits=(0, colour_limits(grid)[1]),
+        cmap="magma",
+        label=labelled("Standard error", grid.attrs.get("units")),
+    )
+
+
 def residual(
     result: DownwardResult | InterfaceResult, *, ax: Axes | None = None
 ) -> AxesImage:

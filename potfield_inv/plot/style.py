@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from potfield_inv.base.checks import plain
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
-BLUE, ORANGE, GREEN, GREY = "#0072B2", "#D55E00", "#009E73", "#555555"
+BLUE, ORANGE, GREEN, PINK, GREY = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#555555"
 
 
 def axes(ax: Axes | None) -> Axes:

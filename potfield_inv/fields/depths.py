@@ -1,0 +1,108 @@
+"""Source depths from the slopes of the radial spectrum."""
+
+from collections.abc import Sequence
+from functools import cache
+from itertools import combinations, pairwise
+
+import numpy as np
+import xarray as xr
+
+from potfield_inv.base.checks import non_negative, positive, whole
+from potfield_inv.fields.manual import documented
+from potfield_inv.fields.spectrum import radial_spectrum
+from potfield_inv.grids.frame import GridLike, SpacingLike
+
+_FEWEST_RINGS, _MOST_SEGMENTS = 4, 3
+
+
+@documented
+def source_depths(
+    grid: GridLike,
+    *,
+    segments: int | Sequence[tuple[float, float]] | None = None,
+    slope: float = 0,
+    spacing: SpacingLike = None,
+    variable: str | None = None,
+    workers: int | None = None,
+) -> xr.Dataset:
+    r"""Depths of groups of sources, from straight stretches of the log spectrum.
+
+    Sources at depth z make :math:`\ln(k^\beta P)` fall by 2z for each unit of k.
+    With β = 0 the depths are right for small bodies, and too large for wide ones.
+
+    Parameters
+    ----------
+    {grid}
+    segments : int or list of (float, float), optional
+        How many stretches to fit, from 1 to 3, or the wavelengths in metres
+        between which each lies. By default the data choose.
+    slope : float
+        β. About 3 suits the magnetic field of wide or fractal sources.
+    {input}
+
+    Returns
+    -------
+    xarray.Dataset
+        That of :func:`radial_spectrum`, with ``source_depth`` in metres below
+        the grid and its standard ``depth_error`` for each ``segment``, deepest
+        first, and the ``fitted`` lines. :func:`plot.spectrum` draws it.
+    """
+    slope = non_negative("slope", slope)
+    table = radial_spectrum(grid, spacing=spacing, variable=variable, workers=workers)
+    k, power, noise = (table[name].values for name in ("wavenumber", "power", "noise"))
+    clear = int(np.cumprod((power > 3 * noise) & (k <= table.fit_limit)).sum())
+    height = np.log(np.maximum(power - noise, 0.1 * power) * k**slope + 1e-300)
+    weight = (1 / table["count"].values + 0.02) ** -0.5
+
+    @cache
+    def line(first: int, end: int) -> tuple[float, float, float, float]:
+        """Misfit, depth, its error and the intercept, for a run of rings."""
+        x, y, w = (part[first:end] for part in (k, height, weight))
+        (fall, level), spread = np.polyfit(x, y, 1, w=w, cov="unscaled")
+        misfit = float(np.sum((w * (y - fall * x - level)) ** 2))
+        return (
+            misfit,
+            -fall / 2,
+            np.sqrt(spread[0, 0] * max(misfit / (len(x) - 2), 1)) / 2,
+            level,
+        )
+
+    def cost(runs: list[tuple[int, int]]) -> float:
+        return sum(line(*run)[0] for run in runs) + 4 * np.log(clear) * len(runs)
+
+    if segments is None or isinstance(segments, int):
+        counts = (
+            range(1, _MOST_SEGMENTS + 1)
+            if segments is None
+            else [whole("segments", segments, 1)]
+        )
+        choices = [
+            list(pairwise((0, *breaks, clear)))
+            for count in counts
+            if count <= _MOST_SEGMENTS
+            for breaks in combinations(range(clear), count - 1)
+        ]
+    else:
+        bands = [
+            sorted(2 * np.pi / positive("A wavelength", w) for w in pair)
+            for pair in segments
+        ]
+        choices = [sorted(tuple(np.searchsorted(k, band).tolist()) for band in bands)]
+    choices = [runs for runs in choices if all(b - a >= _FEWEST_RINGS for a, b in runs)]
+    if not choices:
+        raise ValueError(
+            f"Each stretch needs {_FEWEST_RINGS} rings of the spectrum, and {clear} stand "
+            f"clear of the noise. Ask for fewer or wider segments, at most {_MOST_SEGMENTS}."
+        )
+    runs = min(choices, key=cost) if len(choices) > 1 else choices[0]
+    _, depths, errors, levels = np.array([line(*run) for run in runs]).T
+    fitted = np.full((len(runs), len(k)), np.nan)
+    for row, (first, end), depth, level in zip(fitted, runs, depths, levels):
+        row[first:end] = (
+            np.exp(level - 2 * depth * k[first:end]) / k[first:end] ** slope
+        )
+    return table.assign(
+        source_depth=("segment", depths, {"units": "m"}),
+        depth_error=("segment", errors, {"units": "m"}),
+        fitted=(("segment", "wavenumber"), fitted, table["power"].attrs),
+    )

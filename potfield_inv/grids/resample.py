@@ -1,0 +1,69 @@
+"""Putting one grid's values on another's nodes."""
+
+import numpy as np
+import scipy
+import xarray as xr
+
+from potfield_inv.base.types import Array
+from potfield_inv.grids.crs import crs_unit
+from potfield_inv.grids.frame import decoded
+from potfield_inv.grids.lattice import Lattice, lattice_of
+
+
+def _converted(onto: Lattice, own: Lattice) -> tuple[Array, Array]:
+    """The nodes of `onto`, in the coordinates of `own`."""
+    east, north = onto.nodes()
+
+    def scale(unit: float | str | None, to: float | str | None) -> float:
+        return unit / to if isinstance(unit, float) and isinstance(to, float) else 1
+
+    if (
+        onto.crs and own.crs and onto.crs != own.crs
+    ) or onto.geographic != own.geographic:
+        import pyproj
+
+        crs = [
+            lattice.crs or (4326 if lattice.geographic else None)
+            for lattice in (onto, own)
+        ]
+        if None in crs:
+            raise ValueError(
+                "One of the grids is in degrees, and the other has no CRS to relate it "
+                "by. Give it one, for example with read_grid(..., crs=)."
+            )
+        into = scale(onto.units[0], crs_unit(onto.crs))
+        transformer = pyproj.Transformer.from_crs(crs[0], crs[1], always_xy=True)
+        east, north = transformer.transform(east * into, north * into)
+        factor = scale(crs_unit(own.crs), own.units[0])
+    else:
+        factor = (
+            scale(onto.units[0] or 1.0, own.units[0] or 1.0)
+            if own.units[0] or onto.units[0]
+            else 1
+        )
+    if own.geographic:
+        east = (
+            (east - own.origin[0] + own.steps[1]) % 360 + own.origin[0] - own.steps[1]
+        )
+    return east * factor, north * factor
+
+
+def resampled(grid: xr.DataArray, onto: Lattice) -> Array:
+    """The grid interpolated linearly to a lattice; NaN outside it and in its blanks."""
+    own = lattice_of(grid)
+    values = decoded(grid, np.asarray(own.arrange(grid)))[0]
+    east, north = _converted(onto, own)
+    local = (east - own.origin[0] + 1j * (north - own.origin[1])) * np.exp(
+        -1j * own.rotation
+    )
+    index = np.array([local.imag / own.steps[0], local.real / own.steps[1]])
+    index = np.where(abs(index - np.rint(index)) < 1e-3, np.rint(index), index)
+    sizes = np.array(own.shape)[:, None, None]
+    inside = ((index >= -0.5) & (index <= sizes - 0.5)).all(0)
+    index[:, ~inside] = 0
+    seen = np.isfinite(values)
+    total, share = (
+        scipy.ndimage.map_coordinates(part, index, float, order=1, mode="nearest")
+        for part in (np.where(seen, values, 0), seen.astype(float))
+    )
+    return total / np.where(inside & (share >= 0.5), share, np.nan)

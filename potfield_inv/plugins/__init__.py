@@ -1,0 +1,1 @@
+"""Ways in from xarray, Verde and Harmonica."""

@@ -1,0 +1,1 @@
+"""Fields known at scattered points and uneven heights."""

@@ -1,0 +1,117 @@
+"""Between scattered points and Fourier transforms at a few levels."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy
+
+from potfield_inv.base.threads import parallel_map
+from potfield_inv.base.types import Array, Shape, Spacing
+from potfield_inv.grids.wavenumbers import Wavenumbers
+from potfield_inv.scattered.layers import Layers
+from potfield_inv.spectral.fftw import irfft2, rfft2
+
+_MOST_LEVELS = 24
+
+
+@dataclass(frozen=True)
+class Mesh:
+    """A periodic lattice that holds a field as the coefficients of cubic splines."""
+
+    #: Northing and easting of the first node.
+    origin: tuple[float, float]
+    spacing: Spacing
+    shape: Shape
+
+    @cached_property
+    def radial(self) -> Array:
+        return Wavenumbers.of(self.shape, self.spacing).radial
+
+    @property
+    def spline_response(self) -> Array:
+        k = Wavenumbers.of(self.shape, (1, 1))
+        return (2 + np.cos(k.y)) * (2 + np.cos(k.x)) / 9
+
+    def interpolation(self, east: Array, north: Array) -> scipy.sparse.csr_array:
+        """The matrix that takes spline coefficients to values at the points."""
+        nodes, weights = [], []
+        for along, first, step, size in zip(
+            (north, east), self.origin, self.spacing, self.shape
+        ):
+            index, t = np.divmod((along[:, None] - first) / step, 1)
+            nodes.append(
+                (index.astype(np.int32) + np.arange(-1, 3, dtype=np.int32)) % size
+            )
+            s = 1 - t
+            weights.append(
+                np.hstack(
+                    [s**3, 4 - 3 * t * t * (1 + s), 4 - 3 * s * s * (1 + t), t**3]
+                )
+                / 6
+            )
+        columns = nodes[0][:, :, None] * self.shape[1] + nodes[1][:, None, :]
+        values = weights[0][:, :, None] * weights[1][:, None, :]
+        return scipy.sparse.csr_array(
+            (values.ravel(), columns.ravel(), 16 * np.arange(len(east) + 1)),
+            (len(east), self.shape[0] * self.shape[1]),
+        )
+
+
+def chebyshev_levels(
+    heights: Array, layers: Layers, top_wavenumber: float
+) -> tuple[Array, Array]:
+    """As few levels as give the field at `heights` well within the noise, and weights."""
+    low, half = float(heights.min()), float(np.ptp(heights)) / 2
+    radial = np.geomspace(1e-4, 1, 200) * top_wavenumber
+    variances = -np.diff(layers.variance_above(radial, max(low, layers.datum)))
+    count = 1
+    while count < _MOST_LEVELS:
+        missed = 2 * scipy.special.ive(count, radial[1:] * half)
+        if variances @ missed**2 < 0.01 * layers.noise:
+            break
+        count += 1
+    nodes = np.cos(np.pi * (np.arange(count) + 0.5) / count)
+    vander = np.polynomial.chebyshev.chebvander
+    places = (heights - low) / max(half, 1e-300) - 1
+    weights = np.linalg.solve(vander(nodes, count - 1).T, vander(places, count - 1).T)
+    return low + half * (1 + nodes), weights
+
+
+class Sampler:
+    """Takes a spectrum at the layers' datum to values at points, and back by its adjoint."""
+
+    def __init__(
+        self, mesh: Mesh, layers: Layers, east: Array, north: Array, height: Array
+    ) -> None:
+        self._mesh, self._matrix = mesh, mesh.interpolation(east, north)
+        levels, self._weights = chebyshev_levels(
+            height, layers, float(mesh.radial.max())
+        )
+        response = mesh.spline_response
+        self._gains = [
+            np.exp(np.minimum(mesh.radial * (layers.datum - level), 300)) / response
+            for level in levels
+        ]
+        self._threaded = mesh.radial.size > 10_000
+
+    def values(self, spectrum: Array) -> Array:
+        def level(n: int) -> Array:
+            coefficients = irfft2(spectrum * self._gains[n], self._mesh.shape[1])
+            return self._weights[n] * (self._matrix @ coefficients.ravel())
+
+        return np.sum(
+            parallel_map(level, range(len(self._gains)), threaded=self._threaded), 0
+        )
+
+    def spectrum(self, values: Array) -> Array:
+        transposed = self._matrix.T
+
+        def level(n: int) -> Array:
+            spread = transposed @ (self._weights[n] * values)
+            return rfft2(spread.reshape(self._mesh.shape)) * self._gains[n]
+
+        first, *rest = parallel_map(
+            level, range(len(self._gains)), threaded=self._threaded
+        )
+        return sum(rest, first)

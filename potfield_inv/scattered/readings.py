@@ -1,0 +1,81 @@
+"""Readings in coarse-to-fine order, and each one's nearest forerunners."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from potfield_inv.base.threads import worker_count
+from potfield_inv.base.types import Array
+
+
+@dataclass(frozen=True)
+class Readings:
+    """Values at points, with weights that average one."""
+
+    east: Array
+    north: Array
+    height: Array
+    value: Array
+    weight: Array
+
+    def __len__(self) -> int:
+        return len(self.value)
+
+    def take(self, index: Array) -> "Readings":
+        return Readings(*(part[index] for part in vars(self).values()))
+
+    @property
+    def extent(self) -> float:
+        return float(max(np.ptp(self.east), np.ptp(self.north)))
+
+    def _blocks(self, size: float, *axes: Array) -> Array:
+        """A number for each reading's block."""
+        index = [((axis - axis.min()) / size).astype(np.int64) for axis in axes]
+        return np.ravel_multi_index(index, [i.max() + 1 for i in index])
+
+    def reduced(self, size: float) -> "Readings":
+        """Weighted means over cubes. Readings at other heights are kept apart."""
+        blocks = self._blocks(size, self.east, self.north, self.height)
+        block = np.unique(blocks, return_inverse=True)[1]
+        total = np.bincount(block, self.weight)
+        east, north, height, value = (
+            np.bincount(block, self.weight * part) / total
+            for part in (self.east, self.north, self.height, self.value)
+        )
+        return Readings(east, north, height, value, total / total.mean())
+
+    def coarse_to_fine(self) -> "Readings":
+        """One reading from each empty square, then the same with half the side."""
+        level = np.full(len(self), 99)
+        for halvings in range(20):
+            size = 1.000001 * self.extent / 2**halvings
+            block = self._blocks(size, self.east, self.north)
+            free = np.flatnonzero(~np.isin(block, block[level < 99]))
+            off = sum(
+                ((a[free] - a.min()) / size % 1 - 0.5) ** 2
+                for a in (self.east, self.north)
+            )
+            free = free[np.argsort(off, kind="stable")]
+            level[free[np.unique(block[free], return_index=True)[1]]] = halvings
+            if level.max() < 99:
+                break
+        shuffle = np.random.default_rng(0).random(len(self))
+        return self.take(np.lexsort((shuffle, level)))
+
+    def forerunners(self, count: int) -> Array:
+        """For each reading, the nearest of those before it; -1 where there are too few."""
+        points = np.column_stack([self.east, self.north])
+        found, first = np.full((len(self), count), -1, np.int32), 0
+        while first < len(self):
+            end = min(max(2 * count, min(int(1.4 * first), first + 200_000)), len(self))
+            wanted = min(2 * count if first == 0 else int(1.6 * count), end)
+            tree = scipy.spatial.cKDTree(points[:end], balanced_tree=False)
+            near = tree.query(points[first:end], wanted, workers=worker_count())[1]
+            near = near.reshape(end - first, -1)
+            earlier = near < np.arange(first, end)[:, None]
+            order = np.argsort(~earlier, axis=1, kind="stable")[:, :count]
+            chosen = np.take_along_axis(np.where(earlier, near, -1), order, axis=1)
+            found[first:end, : chosen.shape[1]] = chosen
+            first = end
+        return found

@@ -9,10 +9,11 @@ import typer
 import xarray as xr
 
 from potfield_inv.base.progress import report
-from potfield_inv.cli import terminal
+from potfield_inv.cli import cluster, terminal
 from potfield_inv.io.atomic import check_target, replacing
+from potfield_inv.io.files import is_store
 from potfield_inv.io.formats import format_for
-from potfield_inv.io.grid import check_output, read_grid, write_grid
+from potfield_inv.io.grid import check_output, write_grid
 
 _FIGURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 
@@ -77,12 +78,15 @@ class Batch:
     variable: str | None = None
     crs: str | None = None
     format: str | None = None
+    chunks: int | None = None
+    scheduler: str | None = None
+    workers: int | None = None
     read: Callable[[Path], Any] | None = field(default=None, kw_only=True)
 
     def _named(self, pattern: Path | None, source: Path, suffix: str) -> Path | None:
         if pattern is None:
             return None
-        if pattern.is_dir():
+        if pattern.is_dir() and not is_store(pattern):
             return pattern / (source.stem + suffix)
         return Path(str(pattern).replace("{name}", source.stem))
 
@@ -117,7 +121,15 @@ class Batch:
             if self.read:
                 products = make(self.read(source))
             else:
-                products = make(read_grid(source, variable=self.variable, crs=self.crs))
+                products = make(
+                    cluster.read(
+                        source,
+                        self.chunks,
+                        bool(self.scheduler),
+                        variable=self.variable,
+                        crs=self.crs,
+                    )
+                )
             for path, grid in zip(grids, products.grids):
                 if path:
                     made = grid()
@@ -128,4 +140,5 @@ class Batch:
             wrote = [f"{'wrote':13} {path}" for path in (*grids, figure) if path]
             return "\n".join(filter(None, [products.summary, *wrote]))
 
-        each_file(self.inputs, work)
+        with cluster.connected(self.scheduler, self.workers):
+            each_file(self.inputs, work)

@@ -30,6 +30,8 @@ def down(
     format: o.Format = None,
     force: o.Force = False,
     workers: o.Workers = None,
+    chunks: o.Chunks = None,
+    scheduler: o.Scheduler = None,
 ) -> None:
     """Continue a grid downward, towards its sources."""
     options = o.converted({"alpha": alpha, "padding": padding})
@@ -44,7 +46,18 @@ def down(
             repr(result),
         )
 
-    Batch(inputs, [output, uncertainty], plot, force, variable, crs, format).run(make)
+    Batch(
+        inputs,
+        [output, uncertainty],
+        plot,
+        force,
+        variable,
+        crs,
+        format,
+        chunks,
+        scheduler,
+        workers,
+    ).run(make)
 
 
 def _distances(words: list[str]) -> list[float]:

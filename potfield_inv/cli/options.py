@@ -46,6 +46,19 @@ Alpha = Annotated[
 Noise = Annotated[
     float | None, Option(help="The noise's standard deviation, if it is known.")
 ]
+Chunks = Annotated[
+    int | None,
+    Option(
+        help="Work in chunks of this many nodes a side. A large grid is chunked anyway."
+    ),
+]
+Scheduler = Annotated[
+    str | None,
+    Option(
+        metavar="ADDRESS",
+        help="Run on this Dask cluster, whose workers can read the input.",
+    ),
+]
 Force = Annotated[bool, Option("--force", "-f", help="Replace files that exist.")]
 Workers = Annotated[int | None, Option(help="Threads to use; by default, every CPU.")]
 

@@ -49,6 +49,8 @@ _FILES = {
     "variable": (o.Variable, None),
     "crs": (o.Crs, None),
     "format": (o.Format, None),
+    "chunks": (o.Chunks, None),
+    "scheduler": (o.Scheduler, None),
     "force": (o.Force, False),
 }
 
@@ -85,7 +87,7 @@ def command(function: Callable[..., Any]) -> Callable[..., None]:
 
             return Products([lambda: made], draw)
 
-        Batch(inputs, [output], **files).run(make)
+        Batch(inputs, [output], workers=options["workers"], **files).run(make)
 
     fields: dict[str, tuple[Any, Any]] = {"inputs": (o.Inputs, inspect.Parameter.empty)}
     for name, given in inspect.signature(function).parameters.items():

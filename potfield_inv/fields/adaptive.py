@@ -15,8 +15,9 @@ import numpy as np
 from potfield_inv.base.threads import over_rows
 from potfield_inv.base.types import Array
 from potfield_inv.grids.model import SpectrumModel
-from potfield_inv.grids.sampling import SmoothMap, local_mean
+from potfield_inv.grids.sampling import LocalMean, SmoothMap
 from potfield_inv.grids.survey import Survey
+from potfield_inv.grids.tiles import TiledSurvey
 from potfield_inv.grids.trend import Plane
 from potfield_inv.grids.wavenumbers import Response, Wavenumbers
 from potfield_inv.spectral.filters import pseudo_inverse
@@ -86,10 +87,14 @@ class AdaptiveFilter:
     ) -> SmoothMap:
         """The local mean square, in units of the noise, of what `run` stores."""
         frame, unit = self._survey.frame, self.model.noise**-0.5
-        energy = np.empty(frame.values.shape, np.float32)
-        run(lambda rows, lines: np.square(lines * unit, out=energy[rows]))
-        widths = [0.7 * wavelength / size for size in frame.spacing]
-        return local_mean(self._survey.blanked(energy), widths)
+        mean = LocalMean(frame.values, frame.blanks, [0.7 * wavelength / d for d in frame.spacing])
+
+        def store(rows: slice, lines: Array) -> None:
+            lines *= unit
+            mean.add(rows, np.square(lines, out=lines))
+
+        run(store)
+        return mean.result()
 
     def _noisier(self, signal: Array, wavelength: float) -> Array:
         """How many times the usual noise power each place has, and at least once.
@@ -110,8 +115,7 @@ class AdaptiveFilter:
         )
         signal_share, noise_share = model.variances(short)
         extra = np.maximum(found.coarse - 2 * signal * signal_share, 0)
-        some = extra[found.coarse > 0]
-        usual = np.minimum(some, np.percentile(some, 98)).mean() if some.size else 0
+        usual = model.measured_variance(short) - 2 * signal_share
         return np.maximum(extra / max(usual, 0.05 * noise_share), 1)
 
     @cached_property
@@ -160,7 +164,7 @@ class AdaptiveFilter:
                 continue
 
             def store(rows: slice, lines: Array, weight: SmoothMap = weight) -> None:
-                lines *= weight.rows(rows, lines.dtype)
+                lines *= weight.rows(rows)
                 out[rows] += lines
 
             def scaled(eigenvalues: Array, alpha: Array, level: float = level) -> Array:
@@ -176,7 +180,14 @@ class AdaptiveFilter:
         image: Callable[[Plane], Plane] | None = None,
     ) -> Array:
         """The grid through `gain` and `then`, with the trend and the blanks put back."""
-        out = self._blend(gain, then)
-        plane = self._survey.regional(then or self.response, image)
-        over_rows(lambda rows: plane.add(out[rows], out[rows], rows.start), out.shape)
-        return self._survey.blanked(out)
+        survey, distance, model = self._survey, self.distance, self.model
+        own = None if isinstance(survey, TiledSurvey) else self
+
+        def work(part: Survey) -> Array:
+            local = own or AdaptiveFilter(part, distance, model)
+            return part.blanked(local._blend(gain, then))
+
+        def long_waves(k: Wavenumbers) -> Array:
+            return gain(*self.eigenvalues_and_alpha(k)) * (then(k) if then else 1)
+
+        return survey.local(work, long_waves, image)

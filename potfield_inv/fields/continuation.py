@@ -9,7 +9,7 @@ from potfield_inv.fields.downward import DownwardResult
 from potfield_inv.fields.filtering import start
 from potfield_inv.fields.manual import documented
 from potfield_inv.grids.frame import Frame, Grid, GridLike, SpacingLike
-from potfield_inv.grids.survey import Survey
+from potfield_inv.grids.tiles import survey_of
 
 #: A continuation's kernel falls off as distance / r³. Beyond this many
 #: distances lies about 2% of its weight.
@@ -42,8 +42,8 @@ def solve_downward(
     distance = non_negative("distance", distance, "To go up, use upward_continuation.")
     alpha = checked_alpha(alpha)
     with use_workers(workers):
-        survey = Survey(
-            Frame.of(grid, spacing, variable),
+        survey = survey_of(
+            Frame.of(grid, spacing, variable, lazy=True),
             padding=padding,
             detrend=detrend,
             reach=REACH * distance,

@@ -9,21 +9,27 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from potfield_inv.base.checks import warn
+from potfield_inv.base.lazy import is_lazy
 from potfield_inv.base.threads import use_workers
 from potfield_inv.base.types import Array, Spacing
-from potfield_inv.fields.adaptive import AdaptiveFilter
+from potfield_inv.fields.adaptive import LEVELS, AdaptiveFilter
 from potfield_inv.fields.alpha import alpha_by_rule
 from potfield_inv.fields.filtering import record
 from potfield_inv.fields.spectrum import noise_level, spectrum_of
 from potfield_inv.fields.uncertainty import standard_error
 from potfield_inv.grids.blanks import extremes
 from potfield_inv.grids.frame import Frame
+from potfield_inv.grids.sampling import WHOLE
 from potfield_inv.grids.survey import Survey
 from potfield_inv.grids.wavenumbers import Response, Wavenumbers
 from potfield_inv.spectral.filters import pseudo_inverse
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+def _fixed(distance: float, alpha: float) -> Response:
+    return lambda k: pseudo_inverse(np.exp(-distance * k.radial), alpha)
 
 
 def _all_rings(spacing: Spacing) -> Wavenumbers:
@@ -90,6 +96,7 @@ class DownwardResult:
         self._survey, self._workers = survey, workers
         self.distance, self.alpha = survey.distance, alpha
         self._adaptive = self.choice = None
+        self._lazy = is_lazy(survey.frame.values)
         warn_if_draped(survey.frame)
         if isinstance(alpha, str) and alpha != "adaptive":
             self.choice = alpha_by_rule(survey, self._eigenvalues, alpha)
@@ -107,7 +114,7 @@ class DownwardResult:
         if self._adaptive:
             values = self._adaptive.apply()
         else:
-            values = survey.filter(self._response, radial=True)
+            values = survey.filter(_fixed(self.distance, float(alpha)), radial=True)
         record(survey.frame, self._response)
         used = {"distance": self.distance, "alpha": self.alpha, **survey.settings}
         used |= {"resolution": self.resolution, "max_gain": self.max_gain}
@@ -129,7 +136,7 @@ class DownwardResult:
     def _response(self, k: Wavenumbers, level: float = 0) -> Array:
         if self._adaptive:
             return self._adaptive.response(k, level)
-        return pseudo_inverse(self._eigenvalues(k), float(self.alpha))
+        return _fixed(self.distance, float(self.alpha))(k)
 
     def response(self, wavenumber: ArrayLike) -> Array:
         """The filter's gain at these wavenumbers (rad/m), averaged over direction."""
@@ -151,7 +158,9 @@ class DownwardResult:
     @cached_property
     def max_gain(self) -> float:
         """The most that any wavelength is amplified, anywhere on the map."""
-        level = float(self._adaptive.scale.coarse.max()) if self._adaptive else 0
+        level = 0.0
+        if self._adaptive:  # On a chunked grid, the most that the map could ask for.
+            level = (LEVELS if self._lazy else self._adaptive.scale.coarse).max().item()
         return float(self._response(_all_rings(self._frame.spacing), level).max())
 
     @cached_property
@@ -168,8 +177,11 @@ class DownwardResult:
 
     @property
     def converged(self) -> bool:
-        """Whether the prediction at edges and gaps converged."""
-        return self._survey.extended.converged
+        """Whether the prediction at edges and gaps converged.
+
+        For a chunked grid only a warning, while it is computed, says otherwise.
+        """
+        return self._lazy or self._survey.extended.converged
 
     @cached_property
     def residual(self) -> Any:
@@ -181,8 +193,9 @@ class DownwardResult:
                     lambda up, alpha: up * pseudo_inverse(up, alpha)
                 )
             else:
+                distance, down = self.distance, _fixed(self.distance, float(self.alpha))
                 fitted = survey.filter(
-                    lambda k: self._response(k) * self._eigenvalues(k),
+                    lambda k: down(k) * np.exp(-distance * k.radial),
                     radial=True,
                 )
         used = {"distance": self.distance, "alpha": self.alpha}
@@ -195,6 +208,11 @@ class DownwardResult:
         It counts amplified noise, detail that cannot be recovered, and the
         unknown field beyond edges and in gaps. It is the same on every run.
         """
+        if self._lazy:
+            raise ValueError(
+                "The uncertainty needs the grid in memory. Continue a part of it that "
+                "fits, after .compute()."
+            )
         survey, frame = self._survey, self._frame
         with use_workers(self._workers):
             local = self._adaptive or AdaptiveFilter(
@@ -225,7 +243,7 @@ class DownwardResult:
         """
         from potfield_inv.plot import report
 
-        return report(self, uncertainty=uncertainty)
+        return report(self, uncertainty=uncertainty and not self._lazy)
 
     def __repr__(self) -> str:
         units = self._frame.units or ""
@@ -237,6 +255,8 @@ class DownwardResult:
             rows["noise level"] = f"{self.noise_level:.3g} {units}"
         rows["resolution"] = f"{self.resolution:.4g} m wavelength"
         rows["largest gain"] = f"{self.max_gain:.3g}"
-        rms = np.sqrt(np.nanmean(np.square(np.asarray(self.residual)), dtype=float))
-        rows["residual"] = f"{rms:.3g} {units}".strip() + " RMS"
+        # On a large grid, that would be as much work again.
+        if self._frame.values.size <= 10 * WHOLE and not self._lazy:
+            rms = np.sqrt(np.nanmean(np.square(np.asarray(self.residual)), dtype=float))
+            rows["residual"] = f"{rms:.3g} {units}".strip() + " RMS"
         return "\n".join(f"{name:13} {text}".rstrip() for name, text in rows.items())

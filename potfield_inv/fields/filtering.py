@@ -14,6 +14,7 @@ from potfield_inv.fields.adaptive import AdaptiveFilter
 from potfield_inv.fields.alpha import alpha_by_rule
 from potfield_inv.grids.frame import Frame, Grid, GridLike, SpacingLike
 from potfield_inv.grids.survey import Survey
+from potfield_inv.grids.tiles import survey_of
 from potfield_inv.grids.trend import Plane
 from potfield_inv.grids.wavenumbers import Response, Wavenumbers
 from potfield_inv.spectral.filters import pseudo_inverse
@@ -96,11 +97,15 @@ class Job:
             record(survey.frame, lambda k: exact(k) * adaptive.response(k))
             return adaptive.apply(then=exact, image=image)
 
+        distance = (
+            survey.distance
+        )  # The response may go to other processes; the survey must not.
+
         def response(k: Wavenumbers) -> Array:
-            if not alpha and not survey.distance:
+            if not alpha and not distance:
                 return exact(k)
             values = eigenvalues(k)
-            lowered = values * np.exp(np.minimum(survey.distance * k.radial, 80))
+            lowered = values * np.exp(np.minimum(distance * k.radial, 80))
             return exact(k) * lowered * pseudo_inverse(values, alpha)
 
         return self.filter(response, image, last=last)
@@ -125,5 +130,5 @@ def start(
 ) -> Iterator[Job]:
     """Check a grid and its options; `plans` are the further arguments of `Survey`."""
     with use_workers(workers):
-        frame = Frame.of(grid, spacing, variable)
-        yield Job(Survey(frame, padding=padding, detrend=detrend, **plans))
+        frame = Frame.of(grid, spacing, variable, lazy=True)
+        yield Job(survey_of(frame, padding=padding, detrend=detrend, **plans))

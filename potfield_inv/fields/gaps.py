@@ -3,7 +3,7 @@
 from potfield_inv.base.threads import use_workers
 from potfield_inv.fields.manual import documented
 from potfield_inv.grids.frame import Frame, Grid, GridLike, SpacingLike
-from potfield_inv.grids.survey import Survey
+from potfield_inv.grids.tiles import survey_of
 
 
 @documented
@@ -30,7 +30,7 @@ def fill_gaps(
         Arranged as `grid`, with no blanks. A bare array gives a bare array.
     """
     with use_workers(workers):
-        frame = Frame.of(grid, spacing, variable)
-        filled = Survey(frame, automatic=True).filled()
+        frame = Frame.of(grid, spacing, variable, lazy=True)
+        filled = survey_of(frame, automatic=True).filled()
         values = filled if frame.blanks else filled.copy()
         return frame.hand_back(frame.result(values, "fill_gaps", {}))

@@ -8,6 +8,7 @@ from potfield_inv.fields.manual import documented
 from potfield_inv.grids.frame import Frame, GridLike, SpacingLike
 from potfield_inv.grids.model import smoothed
 from potfield_inv.grids.survey import Survey
+from potfield_inv.grids.tiles import survey_of
 from potfield_inv.grids.wavenumbers import Wavenumbers
 
 
@@ -87,4 +88,6 @@ def radial_spectrum(
         grid, the ``slope`` β, and the last wavenumber fitted, ``fit_limit``.
     """
     with use_workers(workers):
-        return spectrum_of(Survey(Frame.of(grid, spacing, variable), automatic=True))
+        return spectrum_of(
+            survey_of(Frame.of(grid, spacing, variable, lazy=True), automatic=True)
+        )

@@ -1,8 +1,11 @@
 """Turning every kind of blank into NaN."""
 
+from typing import Any
+
 import numpy as np
 
 from potfield_inv.base.checks import warn
+from potfield_inv.base.lazy import computed, extra, is_lazy
 from potfield_inv.base.threads import over_rows
 from potfield_inv.base.types import Array
 
@@ -24,14 +27,18 @@ def float_type(dtype: np.dtype) -> np.dtype:
 def extremes(values: Array) -> tuple[float, float, bool]:
     """The least and greatest value that is not NaN, and whether any is NaN."""
 
-    def scan(rows: slice) -> tuple[float, float, bool]:
-        block = values[rows]
+    def scan(block: Array) -> tuple[float, float, bool]:
         low = block.min()
         if low == low:
             return low, block.max(), False
         return np.fmin.reduce(block, None), np.fmax.reduce(block, None), True
 
-    low, high, blank = np.array(over_rows(scan, values.shape), float).T
+    if is_lazy(values):
+        lazy: Any = values
+        parts = computed(*map(extra("dask").delayed(scan), lazy.to_delayed().ravel()))
+    else:
+        parts = tuple(over_rows(lambda rows: scan(values[rows]), values.shape))
+    low, high, blank = np.array(parts, float).T
     return float(np.fmin.reduce(low)), float(np.fmax.reduce(high)), bool(blank.any())
 
 
@@ -42,12 +49,12 @@ def _undeclared(values: Array, extreme: float) -> Array | None:
     if not np.isclose(abs(extreme), _DUMMIES, rtol=1e-7, atol=0).any():
         return None
     where = values == extreme
-    rest = values[~where & (abs(values) < HUGE)]
-    if not rest.size:
+    low, high, _ = extremes(np.where(where | (abs(values) >= HUGE), np.nan, values))
+    if np.isnan(low):
         return where if extreme <= -9999 else None
-    gap = min(abs(extreme - float(rest.min())), abs(extreme - float(rest.max())))
+    gap = min(abs(extreme - low), abs(extreme - high))
     # 999 is also a likely reading, so it has to stand well clear of the others.
-    return where if gap > np.ptp(rest) * (0.25 if abs(extreme) > 1000 else 1) else None
+    return where if gap > (high - low) * (0.25 if abs(extreme) > 1000 else 1) else None
 
 
 def with_nan(
@@ -58,18 +65,18 @@ def with_nan(
     The array is copied only if it has to change. Blanks that the caller did not
     declare are reported.
     """
-    floats = np.asarray(values, float_type(values.dtype))
+    floats = values.astype(float_type(values.dtype), copy=False)
     for dummy in declared:
         with np.errstate(over="ignore"):
             where = floats == floats.dtype.type(dummy)
-        if where.any():
+        if is_lazy(where) or where.any():
             floats = np.where(where, np.nan, floats)
     while True:
         low, high, blanks = extremes(floats)
         for extreme in sorted((low, high), key=abs, reverse=True):
             if (found := _undeclared(floats, extreme)) is not None:
                 warn(
-                    f"{np.count_nonzero(found):,} nodes hold {extreme:g}, which is "
+                    f"{int(found.sum()):,} nodes hold {extreme:g}, which is "
                     "not a reading; they were taken as blanks."
                 )
                 floats = np.where(found, np.nan, floats)

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from potfield_inv.base.lazy import computed
 from potfield_inv.base.threads import parallel_map
 from potfield_inv.base.types import Array, Shape
 from potfield_inv.grids.model import SpectrumModel
@@ -38,20 +39,29 @@ def faded_margin(values: Array, period: int, image: str) -> Array:
     return after * (1 - share) + before * share
 
 
-def _bands(length: int) -> Array:
+def _bands(length: int, depth: int) -> Array:
     """Limits of bands of lines: single lines at both ends, wider ones inward.
 
     Bands are averaged, so that an oversampled field is seen through its noise.
     """
     limits = [0]
-    while (wider := limits[-1] + max(1, limits[-1] // 7)) <= min(length // 2, 400):
+    while (wider := limits[-1] + max(1, limits[-1] // 7)) <= min(length // 2, depth):
         limits.append(wider)
     inward = np.column_stack([limits[:-1], limits[1:]])
     return np.vstack([inward, length - inward[::-1, ::-1]])
 
 
+def _averaging(bands: Array) -> Array:
+    """The matrix that takes the lines of both ends, in order, to their bands' means."""
+    widths = np.diff(bands).ravel()
+    return np.repeat(np.diag(1 / widths), widths, axis=1)
+
+
 def _band_means(values: Array, bands: Array) -> Array:
-    return np.array([values[a:b].mean(0, dtype=np.float64) for a, b in bands])
+    depth = bands[len(bands) // 2 - 1, 1]
+    halves = np.hsplit(_averaging(bands), 2)
+    ends = computed(values[:depth], values[-depth:])
+    return np.vstack([half[half.any(1)] @ end for half, end in zip(halves, ends)])
 
 
 def _knots(count: int) -> Array:
@@ -63,53 +73,46 @@ def _knots(count: int) -> Array:
 class _Bridge:
     """Predicts the margin along `axis` from bands that are periodic the other way."""
 
-    def __init__(
-        self, model: SpectrumModel, length: int, shape: Shape, axis: int
-    ) -> None:
-        self.bands = _bands(length)
+    def __init__(self, model: SpectrumModel, length: int, shape: Shape, axis: int) -> None:
+        cutoff = 2 * np.pi / model.crossover() / model.spacing[axis]
+        self.bands = _bands(length, int(np.clip(5 * cutoff, 100, 400)))
         period, self._size = shape[axis], shape[1 - axis]
         along = 2 * np.pi * np.fft.rfftfreq(self._size, model.spacing[1 - axis])
+        if not model.stripes:  # Nothing can be predicted where there is only noise.
+            along = along[: max(int((along < model.crossover(10)).sum()), 4)]
         across = 2 * np.pi * np.fft.rfftfreq(period, model.spacing[axis])
         knots = _knots(len(along))
         both = np.array([across, -across])[:, None], along[knots, None]
         power = model.total(Wavenumbers(both[axis], both[1 - axis])).mean(0)
+        covariances = transform("irfft", power / power.min(), length=period)
         limits = np.r_[knots[0] - 1, knots, knots[-1] + 1]
         self._shares = [
             (low + 1, np.interp(np.arange(low + 1, high), (low, knot, high), (0, 1, 0)))
             for low, knot, high in zip(limits, limits[1:], limits[2:])
         ]
-        power /= power.min()
-        covariances = transform("irfft", power, length=period)
-
-        lines = np.concatenate([np.arange(a, b) for a, b in self.bands])
-        widths = np.diff(self.bands).ravel()
-        starts = np.cumsum(widths) - widths
-        sizes, size_index = np.unique(widths, return_inverse=True)
-        lags = np.r_[lines, length:period] - self.bands[:, :1]
-        index = size_index[:, None] * period + lags % period
-
-        def predictor(covariance: Array) -> Array:
-            # The covariance of a line with the mean of a band, for each width of band.
-            total, boxed = np.zeros(period), []
-            for width in range(1, sizes[-1] + 1):
-                total = total + np.roll(covariance, width - 1)
-                if width in sizes:
-                    boxed.append(total / width)
-            table = np.take(boxed, index)
-            among = np.add.reduceat(table[:, : len(lines)], starts, axis=1) / widths
-            return np.linalg.solve(among, table[:, len(lines) :]).T
-
-        self._predictors = parallel_map(predictor, covariances)
+        # The bands and the margin between them are one unbroken run round the period.
+        averaging, margin = _averaging(self.bands), period - length
+        depth = averaging.shape[1] // 2
+        span = 2 * depth + margin
+        run = np.hstack([averaging[:, depth:], np.zeros((len(averaging), margin)), averaging[:, :depth]])
+        lags = covariances[:, np.arange(1 - span, span) % period]
+        table = np.empty((len(knots), len(run), span))
+        windows = np.lib.stride_tricks.sliding_window_view(lags, span, axis=1)[:, ::-1]
+        for band, weights in enumerate(run):
+            first, last = np.flatnonzero(weights)[[0, -1]]
+            table[:, band] = windows[:, first : last + 1].mean(1)
+        self._predictors = np.linalg.solve(table @ run.T, table[:, :, depth:-depth])
+        self._count = len(along)
 
     def __call__(self, means: Array) -> Array:
         """The margin's lines, from the means of the bands."""
         series = transform("rfft", means)
-        out = np.zeros((len(self._predictors[0]), series.shape[1]), complex)
+        out = np.zeros((self._predictors.shape[2], self._count), complex)
         for matrix, (first, share) in zip(self._predictors, self._shares):
             span = slice(first, first + len(share))
-            part = np.ascontiguousarray(series[:, span] * share)
-            out[:, span] += (matrix @ part.view(np.float64)).view(complex)
-        return transform("irfft", out, length=self._size) / self._size
+            part = np.ascontiguousarray(series[:, span] * (share / self._size))
+            out[:, span] += (matrix.T @ part.view(np.float64)).view(complex)
+        return transform("irfft", out, length=self._size)
 
 
 def _corners(
@@ -121,7 +124,8 @@ def _corners(
     keeps the slope, and go back and forth until the corners settle.
     """
     beyond = faded_margin(sides.T, period, "odd").T
-    close = _TOLERANCE * max(np.ptp(sides), np.ptp(ends))
+    # The corners of a large grid are a small part of it.
+    close = _TOLERANCE * max(1, sides.shape[1] / 500) * max(np.ptp(sides), np.ptp(ends))
     mixer = Anderson(_MOST_SWEEPS)  # Or a noise-free grid takes hundreds of sweeps.
     for _ in range(_MOST_SWEEPS):
         beside = first(np.hstack([sides, beyond]))[:, : sides.shape[1]]
@@ -138,7 +142,7 @@ def predict_margins(
 ) -> tuple[Array, Array]:
     """The columns to the right of `values` less `trend`, and the rows above both."""
     rows, columns = values.shape
-    upward, across = (_Bridge(model, values.shape[a], shape, a) for a in (0, 1))
+    upward, across = parallel_map(lambda a: _Bridge(model, values.shape[a], shape, a), (0, 1))
 
     def residual(means: Array, y: Array, x: Array) -> Array:
         return means - trend.level - trend.per_row * y - trend.per_column * x

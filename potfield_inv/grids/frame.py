@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from potfield_inv.base.checks import positive
+from potfield_inv.base.lazy import is_lazy
 from potfield_inv.base.types import Array, Spacing
 from potfield_inv.grids.blanks import with_nan
 from potfield_inv.grids.crs import crs_of, is_grid_mapping, with_crs
@@ -17,6 +18,7 @@ from potfield_inv.grids.lattice import (
     metric_spacing,
     stated_lattice,
 )
+from potfield_inv.grids.sampling import WHOLE
 from potfield_inv.grids.units import length_unit
 
 GridLike: TypeAlias = xr.DataArray | xr.Dataset | Array
@@ -26,8 +28,10 @@ SpacingLike: TypeAlias = float | Spacing | None
 
 HEIGHT_NAMES = ("upward", "height", "altitude", "elevation", "flight_height")
 _BLANK_KEYS = ("_FillValue", "missing_value", "nodata", "nodatavals", "nodata_value")
+#: Attributes that say how values are stored.
+PACKING = (*_BLANK_KEYS, "scale_factor", "add_offset")
 #: Attributes that describe values, and are wrong for any other values.
-_STALE = (*_BLANK_KEYS, "scale_factor", "add_offset", "standard_name")
+_STALE = (*PACKING, "standard_name")
 _STALE_PREFIXES = ("actual_range", "valid_", "STATISTICS_", "grid_min", "grid_max")
 _STALE_PREFIXES += ("grid_mean", "grid_median", "grid_variance")  # type: ignore[assignment]
 _SMALLEST = 4
@@ -162,8 +166,14 @@ class Frame:
 
     @classmethod
     def of(
-        cls, grid: GridLike, spacing: SpacingLike = None, variable: str | None = None
+        cls,
+        grid: GridLike,
+        spacing: SpacingLike = None,
+        variable: str | None = None,
+        *,
+        lazy: bool = False,
     ) -> "Frame":
+        """With `lazy`, a large chunked grid stays so; any other is loaded."""
         source = as_data_array(grid, variable)
         if spacing is None:
             lattice = lattice_of(source)
@@ -175,7 +185,13 @@ class Frame:
                 f"{lattice.shape[1]} nodes, and needs at least {_SMALLEST} a side."
             )
         metres = metric_spacing(lattice)
-        values, blanks, magnitude = decoded(source, np.asarray(lattice.arrange(source)))
+        values = lattice.arrange(source)
+        tiled = (
+            lazy and is_lazy(values) and values.size > WHOLE and min(values.shape) >= 64
+        )
+        values, blanks, magnitude = decoded(
+            source, values if tiled else np.asarray(values)
+        )
         if np.isnan(magnitude):
             raise ValueError(
                 "Every node of the grid is blank. Check that the right file, "
@@ -195,7 +211,7 @@ class Frame:
         height = self.source[name]
         if height.size > 1:
             values = self.lattice.arrange(height.broadcast_like(self.source))
-            return decoded(height, np.asarray(values))[0] * height_unit(height)
+            return decoded(height, values)[0] * height_unit(height)
         return height.values.reshape(()) * height_unit(height)
 
     def labelled(self, values: Array) -> xr.DataArray:
@@ -206,6 +222,8 @@ class Frame:
         if isinstance(values, np.ndarray):  # set_dims gives a read-only view.
             data.flags.writeable = values.flags.writeable
         grid = source.copy(deep=False, data=data)
+        if source.chunks:
+            grid = grid.chunk(source.chunksizes)
         grid.attrs = fresh_attrs(source.attrs)
         grid.encoding = {
             k: v for k, v in source.encoding.items() if k == "grid_mapping"
@@ -238,7 +256,7 @@ class Frame:
             grid.attrs["units"] = units
         if rise and (key := height_name(grid)) is not None:
             height = grid[key].variable
-            moved = height.values + rise / height_unit(grid[key])
+            moved = height.data + rise / height_unit(grid[key])
             grid = grid.assign_coords(
                 {key: (height.dims, moved, fresh_attrs(height.attrs))}
             )

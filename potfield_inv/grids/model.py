@@ -55,6 +55,8 @@ class SpectrumModel:
     directional: Array
     #: Noise power where it competes with the signal.
     noise: float
+    #: The rings that it was fitted to.
+    measured: Bins
     stripes: tuple[Stripes, ...] = ()
     #: The signal levels off below about this wavenumber.
     corner: float = 0.0
@@ -108,16 +110,26 @@ class SpectrumModel:
         excess = self._log_isotropic(radial) - np.log(self.noise) + margin
         return float(np.interp(0, -excess, radial))
 
-    def variances(self, response: Response) -> tuple[float, float]:
-        """Of filtered signal and of filtered noise, in units of the noise power."""
+    def _passed(self, response: Response) -> tuple[Wavenumbers, Array]:
+        """Wavenumbers, and the share of white noise's variance that passes at each."""
         # Cells that grow with wavenumber serve narrow filters and wide ones alike.
         y, x = (np.linspace(0, 1, 81) ** 3 * np.pi / size for size in self.spacing)
         share = np.diff(y)[:, None] * np.diff(x) / (2 * y[-1] * x[-1])
         y, x = (y[1:] + y[:-1]) / 2, (x[1:] + x[:-1]) / 2
         k = Wavenumbers(np.array([y, -y])[..., None], x)
-        passed = share * abs(response(k)) ** 2
+        return k, share * abs(response(k)) ** 2
+
+    def variances(self, response: Response) -> tuple[float, float]:
+        """Of filtered signal and of filtered noise, in units of the noise power."""
+        k, passed = self._passed(response)
         signal, noise = self.signal(k) / self.noise, self.noise_ratio(k)
         return float(np.sum(passed * signal)), float(np.sum(passed * noise))
+
+    def measured_variance(self, response: Response) -> float:
+        """Of the filtered data, by the periodogram, in units of the noise power."""
+        k, passed = self._passed(response)
+        power = np.interp(k.radial, self.measured.radial, self.measured.power)
+        return float(np.sum(passed * power) / self.noise)
 
     def with_noise(self, power: float) -> "SpectrumModel":
         return replace(self, noise=power)
@@ -314,6 +326,7 @@ def fit_model(
         depth=float(shallowest + p[2] / (2 * pivot)),
         directional=p[3:11],
         noise=float(np.exp(p[11])),
+        measured=spectrum.rings,
         corner=spectrum.step,
         limit=limit,
     )

@@ -11,13 +11,11 @@ from potfield_inv.grids.kriging import Kriging, Prior
 from potfield_inv.grids.model import SpectrumModel, fit_model
 from potfield_inv.grids.outline import mend, refine
 from potfield_inv.grids.periodogram import periodogram
-from potfield_inv.grids.sampling import FACTOR, coarsen, spread
+from potfield_inv.grids.sampling import FACTOR, WHOLE, coarsen, spread
 from potfield_inv.grids.trend import Plane, fit_regional
 from potfield_inv.spectral.fftw import fast_size
 
 PADDINGS = ("predict", "mirror", "edge", None)
-#: The most nodes of a grid with blanks that are kriged in one piece.
-_WHOLE_OUTLINE = 400_000
 
 
 @dataclass
@@ -55,7 +53,7 @@ class Extended:
         return out
 
 
-def padded_shape(shape: Shape, spacing: Spacing, reach: float, blanks: bool) -> Shape:
+def padded_shape(shape: Shape, spacing: Spacing, reach: float) -> Shape:
     """A fast size with room for a filter that reaches `reach` metres.
 
     A small grid is doubled. A large one gets a margin set by the filter.
@@ -65,7 +63,7 @@ def padded_shape(shape: Shape, spacing: Spacing, reach: float, blanks: bool) -> 
         for n, size in zip(shape, spacing)
     )
     multiple, nodes = 2, shape[0] * shape[1]
-    while blanks and nodes > _WHOLE_OUTLINE:  # Each coarse copy must divide it.
+    while nodes > WHOLE:  # Each coarse copy must divide it.
         multiple, nodes = multiple * FACTOR, nodes // FACTOR**2
     return tuple(fast_size(n + int(m), multiple) for n, m in zip(shape, margins))
 
@@ -75,7 +73,7 @@ def _predict_outline(
 ) -> tuple[Array, bool]:
     """Extend a detrended grid with any outline to a periodic array."""
     seen = np.isfinite(residual)
-    if residual.size <= _WHOLE_OUTLINE or min(residual.shape) < 16 * FACTOR:
+    if residual.size <= WHOLE or min(residual.shape) < 16 * FACTOR:
         return Kriging(seen, Prior(model, shape)).predict(residual)
     coarse = coarsen(residual)
     spacing = (model.spacing[0] * FACTOR, model.spacing[1] * FACTOR)
@@ -102,7 +100,9 @@ def rim_variance(values: Array) -> float:
         sample = lines[
             spread(len(lines), int(np.clip(2**18 // lines.shape[1], 2, 300)))
         ]
-        padded = np.pad(sample.astype(float), ((0, 0), (1, 1)), constant_values=np.nan)
+        padded = np.pad(
+            np.asarray(sample, float), ((0, 0), (1, 1)), constant_values=np.nan
+        )
         variance = np.diff(padded, 6) ** 2 / 924
         known = np.isfinite(variance)
         near = ~scipy.ndimage.minimum_filter1d(known, 9)
@@ -119,7 +119,9 @@ def predicted(
 ) -> Extended:
     """Extend `values` less `trend` with the field that the model expects there."""
     noise = max(model.noise, model.unexplained, rim_variance(values))
-    thinned = values[:: 1 + len(values) // 300, :: 1 + values.shape[1] // 300]
+    thinned = np.asarray(
+        values[:: 1 + len(values) // 300, :: 1 + values.shape[1] // 300]
+    )
     span = float(np.fmax.reduce(thinned, None) - np.fmin.reduce(thinned, None))
     # Data that are not a potential field, such as a step or a pure wave, can throw
     # the prediction far off. Then more and more of them is taken for noise.

@@ -14,7 +14,7 @@ import scipy
 
 from potfield_inv.base.threads import parallel_map
 from potfield_inv.base.types import Array, Spacing
-from potfield_inv.grids.sampling import FACTOR, pyramid
+from potfield_inv.grids.sampling import FACTOR, Pyramid
 from potfield_inv.grids.wavenumbers import Wavenumbers
 from potfield_inv.spectral.fftw import rfft2
 
@@ -212,17 +212,20 @@ def _level(windows: list[Array], cell: Spacing, factor: int) -> Periodogram | No
     return Periodogram(rings, sectors, axes, cell, max(steps))
 
 
-def periodogram(values: Array, spacing: Spacing, windows: int = 16) -> Periodogram:
+def periodogram(
+    grid: Array | Pyramid, spacing: Spacing, windows: int = 16
+) -> Periodogram:
     """Estimate a grid's spectrum; blanks are NaN.
 
     A large grid gives its short wavelengths through some `windows`, and its
     long ones through coarse copies.
     """
-    if min(values.shape) < 8:
+    pyramid = grid if isinstance(grid, Pyramid) else Pyramid(grid)
+    if min(pyramid.levels[0].shape) < 8:
         raise ValueError(_TOO_FEW)
     levels = [
         (factor, level)
-        for factor, sample in pyramid(values, windows)
+        for factor, sample in pyramid.samples(windows)
         if (level := _level(sample, spacing, factor))
     ]
     if not levels or len(levels[0][1].rings.radial) < 3:

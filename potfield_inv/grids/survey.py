@@ -9,17 +9,15 @@ import numpy as np
 from potfield_inv.base.checks import non_negative, one_of, warn
 from potfield_inv.base.progress import report
 from potfield_inv.base.threads import over_rows
-from potfield_inv.base.types import Array
+from potfield_inv.base.types import Array, Shape
 from potfield_inv.grids import padding as pad
 from potfield_inv.grids.frame import Frame
 from potfield_inv.grids.model import SpectrumModel, fit_model
 from potfield_inv.grids.periodogram import Periodogram, periodogram
+from potfield_inv.grids.sampling import WHOLE
 from potfield_inv.grids.trend import Plane, fit_regional, least_squares_plane
 from potfield_inv.grids.wavenumbers import Response, Wavenumbers
 from potfield_inv.spectral.planar import Multiply, PlanarSpectrum, Store
-
-#: Smaller grids are filtered in double precision whatever their type.
-_SINGLE_PRECISION_SIZE = 400_000
 
 
 class Survey:
@@ -55,12 +53,12 @@ class Survey:
     ) -> None:
         one_of("padding", padding, pad.PADDINGS)
         self.frame, self.padding, self.detrend = frame, padding, bool(detrend)
-        self.distance, self._automatic = distance, automatic
+        self.distance, self.windows = distance, 16 if automatic else 4
         self.noise = None if noise is None else non_negative("noise", noise)
         self._whole_plane = whole_plane
         values = frame.values
-        self._room = pad.padded_shape(values.shape, frame.spacing, reach, frame.blanks)
-        large = values.size > _SINGLE_PRECISION_SIZE
+        self._room = pad.padded_shape(values.shape, frame.spacing, reach)
+        large = values.size > WHOLE  # A small grid is filtered in double precision.
         self.dtype = values.dtype if large else np.dtype(np.float64)
         self._values = values.astype(self.dtype, copy=False)
         self._spectrum: PlanarSpectrum | None = None
@@ -73,9 +71,7 @@ class Survey:
     @cached_property
     def periodogram(self) -> Periodogram:
         report("Estimating the spectrum")
-        return periodogram(
-            self._values, self.frame.spacing, 16 if self._automatic else 4
-        )
+        return periodogram(self._values, self.frame.spacing, self.windows)
 
     def fit(self, distance: float, **bounds: float) -> SpectrumModel:
         """Fit the spectrum as for continuing `distance` metres down."""
@@ -97,6 +93,11 @@ class Survey:
     @property
     def model(self) -> SpectrumModel:
         return self._regional[1]
+
+    def adopt(self, model: SpectrumModel, room: Shape | None = None) -> None:
+        """Use a model fitted elsewhere, for values that are detrended already."""
+        self._regional, self.trend = (Plane(), model), Plane()
+        self._room = room or self._room
 
     def settled_model(self) -> SpectrumModel:
         """The model to filter with: as it stands once the edges are predicted."""
@@ -240,6 +241,21 @@ class Survey:
             last=last,
         )
         return self.blanked(out)
+
+    def local(
+        self,
+        work: Callable[["Survey"], Array],
+        response: Response,
+        image: Callable[[Plane], Plane] | None,
+    ) -> Array:
+        """The grid through a filter that changes from place to place.
+
+        `work` applies it to a survey without the trend; `response` is what it
+        does to long wavelengths.
+        """
+        out, plane = work(self), self.regional(response, image)
+        over_rows(lambda rows: plane.add(out[rows], out[rows], rows.start), out.shape)
+        return out
 
     def blanked(self, values: Array) -> Array:
         """Blank `values`, in place, where the input is blank."""

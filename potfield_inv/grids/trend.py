@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from potfield_inv.base.threads import over_rows
+from potfield_inv.base.threads import over_rows, parallel_map
 from potfield_inv.base.types import Array, Shape
 from potfield_inv.grids.model import SpectrumModel
 from potfield_inv.grids.sampling import spread
@@ -61,21 +61,28 @@ def least_squares_plane(values: Array) -> Plane:
     return _plane(fitted[0], fitted[1:], centre)
 
 
-def _stations(values: Array) -> Array:
-    """Rows and columns of a few hundred nodes with data, inside and on the outline."""
+def _stations(values: Array) -> tuple[Array, Array]:
+    """Places and values of a few hundred nodes with data, inside and on the outline."""
 
-    def lattice(count: int) -> tuple[Array, Array]:
+    def lattice(count: int) -> Array:
         y, x = (spread(n, count) for n in values.shape)
-        seen = np.isfinite(values[y][:, x])
-        return np.stack(np.meshgrid(y, x, indexing="ij"), axis=-1), seen
+        data = np.asarray(values[y][:, x])
+        return np.stack([*np.meshgrid(y, x, indexing="ij"), data], axis=-1)
 
-    nodes, seen = lattice(32)
+    nodes = lattice(32)
+    seen = np.isfinite(nodes[..., 2])
     outline = nodes[seen & ~scipy.ndimage.binary_erosion(seen)]
-    nodes, seen = lattice(2 * round(7 / np.sqrt(max(seen.mean(), 0.01))))
-    found = np.unique(np.vstack([outline, nodes[seen]]), axis=0)
+    nodes = lattice(2 * round(7 / np.sqrt(max(seen.mean(), 0.01))))
+    found = np.unique(np.vstack([outline, nodes[np.isfinite(nodes[..., 2])]]), axis=0)
     if len(found) < 30:
-        found = np.argwhere(np.isfinite(values))
-    return found[:: 1 + len(found) // 600]
+        nodes = lattice(2000)
+        found = nodes[np.isfinite(nodes[..., 2])]
+    if not len(found):
+        raise ValueError(
+            "The grid is nearly all blank. Cut out the part that has data."
+        )
+    found = found[:: 1 + len(found) // 600]
+    return found[:, :2].astype(int), found[:, 2]
 
 
 class _Covariance:
@@ -129,8 +136,7 @@ def fit_regional(
     anomalies cannot account for the slope: a plane goes on for ever and the
     flank of an anomaly does not, so mistaking one for the other bends the edges.
     """
-    stations = _stations(values)
-    data = values[tuple(stations.T)].astype(np.float64)
+    stations, data = _stations(values)
     centre, size, mean = stations.mean(0), np.array(values.shape), data.mean()
     design = np.column_stack([np.ones(len(data)), (stations - centre) / size])
     ordinary = np.linalg.lstsq(design, data - mean, rcond=None)[0]
@@ -154,7 +160,7 @@ def fit_regional(
         cost = np.log(root.diagonal()).sum() + (volume + freedom * np.log(variance)) / 2
         return cost, normal, fitted + ordinary, variance
 
-    trials = [solve(corner) for corner in _CORNERS]
+    trials = parallel_map(solve, _CORNERS)
     costs = np.array([trial[0] for trial in trials])
     likely = np.exp(np.average(np.log(_CORNERS), weights=np.exp(costs.min() - costs)))
     corner = max(likely, min(likely * _peakedness(residual), 2))

@@ -53,7 +53,7 @@ def read(path: Path, variable: str | None) -> xr.DataArray:
             shutil.copyfile(data, link)
         plain = link.with_suffix(".ers")
         plain.write_text(header.replace(named[0], "") if named else header, "utf-8")
-        return gdal.read(plain, variable, "ERS", stored=data.stat().st_size)
+        return gdal.read(plain, variable, driver="ERS", stored=data.stat().st_size)
 
 
 def write(raster: Raster, path: Path) -> None:

@@ -6,9 +6,16 @@ from contextlib import contextmanager
 from pathlib import Path
 
 
+def is_store(path: Path) -> bool:
+    """Whether this is a Zarr store: a folder that stands for one file."""
+    return any((path / name).is_file() for name in ("zarr.json", ".zgroup"))
+
+
 def existing(path: str | os.PathLike[str]) -> Path:
     """The path of a file that is there and holds something."""
     file = Path(path).expanduser()
+    if is_store(file):
+        return file
     if file.is_dir():
         raise IsADirectoryError(f"{file} is a folder. Give the name of a file in it.")
     if not file.exists():

@@ -19,6 +19,7 @@ from potfield_inv.io import (
     netcdf,
     surfer,
     xyz,
+    zarr,
     zmap,
 )
 from potfield_inv.io.files import reading
@@ -42,11 +43,14 @@ class Format:
     #: Given the start of a file: as text if `is_text`, and otherwise as bytes.
     recognises: Callable[[Any], bool]
     #: Given the path and the variable asked for.
-    read: Callable[[Path, str | None], xr.DataArray]
+    read: Callable[..., xr.DataArray]
     write: Callable[[Raster, Path], None] | None = None
     #: A name that ends with one of these is written in this format.
     suffixes: tuple[str, ...] = ()
     is_text: bool = False
+    #: Counts a file's nodes, for a format that can be read and written in pieces.
+    #: Its `read` then takes the size of a chunk too.
+    nodes: Callable[[Path], int] | None = None
     #: It can record a rotation.
     rotates: bool = False
     #: Its CRS and units go in an .aux.xml file.
@@ -73,6 +77,17 @@ def _text(name: str, title: str, module: Any, *suffixes: str, **options: Any) ->
     )
 
 
+_ZARR = Format(
+    "zarr",
+    "Zarr",
+    _starts(),
+    zarr.read,
+    zarr.write,
+    (".zarr",),
+    nodes=zarr.nodes,
+    rotates=True,
+    sidecar=False,
+)
 #: In the order that they are tried.
 FORMATS = (
     Format(
@@ -82,6 +97,7 @@ FORMATS = (
         netcdf.read,
         netcdf.write,
         (".nc", ".nc4"),
+        nodes=netcdf.nodes,
         rotates=True,
         sidecar=False,
     ),
@@ -92,6 +108,7 @@ FORMATS = (
         partial(gdal.read, driver="GTiff"),
         partial(gdal.write, driver="GTiff", blank=math.nan, bigtiff="if_safer"),
         (".tif", ".tiff"),
+        nodes=gdal.tiff_nodes,
         rotates=True,
         sidecar=False,
         companions=_beside(".aux.xml", ".ovr"),
@@ -107,6 +124,7 @@ FORMATS = (
         sidecar=False,
         companions=_beside(".aux.xml", ".xml", ".gi"),
     ),
+    _ZARR,
     _binary_surfer("surfer", 7, b"DSRB", "GS7BG"),
     _binary_surfer("surfer6", 6, b"DSBB", "GSBG"),
     _text("surfer-ascii", "Surfer ASCII", surfer),
@@ -120,6 +138,8 @@ FORMATS = (
 
 def format_of(path: Path) -> tuple[Format, Path]:
     """The format of a file, by its content, and the file to hand to its reader."""
+    if path.is_dir():
+        return _ZARR, path
     with path.open("rb") as stream:
         head = stream.read(512)
     for candidate in FORMATS:

@@ -11,11 +11,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from potfield_inv.base.lazy import extra
+from potfield_inv.base.types import Array
 from potfield_inv.grids.blanks import float_type
 from potfield_inv.grids.frame import fresh_attrs, height_name, height_unit
 from potfield_inv.grids.units import length_unit
 from potfield_inv.io.limits import check_size
-from potfield_inv.io.raster import UNIT_TAG, Raster, build
+from potfield_inv.io.raster import UNIT_TAG, Raster, build, pieces
 
 _HEIGHT_TAG = "height_coordinate"
 
@@ -101,8 +103,37 @@ def _crs(source: Any) -> Any:
     return code or source.crs.to_wkt()
 
 
+def tiff_nodes(path: Path) -> int:
+    with _open(path, "GTiff") as source:
+        return int(source.width * source.height)
+
+
+def _values(source: Any, band: int, window: Any = None) -> Array:
+    masked = source.read(band, window=window, masked=True)
+    values = masked.data.astype(float_type(masked.dtype), copy=False)
+    np.copyto(values, np.nan, where=masked.mask)
+    if source.driver.startswith(
+        "GS"
+    ):  # Surfer blanks all that is this large or larger.
+        values[values >= 1.7e38] = np.nan
+    scale, offset = source.scales[band - 1], source.offsets[band - 1]
+    return values if (scale, offset) == (1, 0) else values * scale + offset
+
+
+def _chunk(
+    path: Path, driver: str, band: int, stamp: int, block_info: Any = None
+) -> Array:
+    with _open(path, driver) as source:
+        return _values(source, band, tuple(block_info[None]["array-location"]))
+
+
 def read(
-    path: Path, variable: str | None, driver: str, stored: float | None = None
+    path: Path,
+    variable: str | None,
+    chunks: int | None = None,
+    *,
+    driver: str,
+    stored: float | None = None,
 ) -> xr.DataArray:
     with _open(path, driver) as source:
         band = _band(source, variable)
@@ -114,15 +145,20 @@ def read(
         if stored is None:  # A TIFF may be compressed, or leave out blank tiles.
             stored = math.inf if driver == "GTiff" else path.stat().st_size
         size = np.dtype(source.dtypes[band - 1]).itemsize * source.count
-        check_size(*source.shape, stored=stored, bytes_each=size)
-        masked = source.read(band, masked=True)
-        values = masked.data.astype(float_type(masked.dtype), copy=False)
-        np.copyto(values, np.nan, where=masked.mask)
-        if driver.startswith("GS"):  # Surfer blanks all that is this large or larger.
-            values[values >= 1.7e38] = np.nan
-        scale, offset = source.scales[band - 1], source.offsets[band - 1]
-        if (scale, offset) != (1, 0):
-            values = values * scale + offset
+        if chunks:
+            array, dtype = (
+                extra("dask.array"),
+                float_type(np.dtype(source.dtypes[band - 1])),
+            )
+            sizes = array.core.normalize_chunks(chunks, source.shape)
+            # The name of the task changes with the file, so that no stale result is reused.
+            file = path.absolute(), driver, band, path.stat().st_mtime_ns
+            values = array.map_blocks(
+                _chunk, *file, chunks=sizes, meta=np.empty((0, 0), dtype)
+            )
+        else:
+            check_size(*source.shape, stored=stored, bytes_each=size)
+            values = _values(source, band)
         origin, steps, rotation = _placement(source.transform)
         attrs = _attrs(source, band)
         height = attrs.pop(_HEIGHT_TAG, "").split()
@@ -169,23 +205,33 @@ def write(
     )
     west, north = lattice.position(rows - 0.5, -0.5)
     values = raster.values[::-1].astype(dtype or raster.values.dtype, copy=False)
-    with rasterio.open(
-        path.absolute(),
-        "w",
-        driver,
-        columns,
-        rows,
-        count=1,
-        crs=lattice.crs.to_wkt() if lattice.crs else None,
-        transform=rasterio.Affine(dx * cos, dy * sin, west, dx * sin, -dy * cos, north),
-        dtype=values.dtype,
-        nodata=blank,
-        **options,
-    ) as target:
+    if driver == "GTiff" and values.size > 2**22:
+        options |= {"tiled": True, "blockxsize": 256, "blockysize": 256}
+    # GDAL would otherwise keep a twentieth of the machine's memory as its cache.
+    with (
+        rasterio.Env(GDAL_CACHEMAX=64),
+        rasterio.open(
+            path.absolute(),
+            "w",
+            driver,
+            columns,
+            rows,
+            count=1,
+            crs=lattice.crs.to_wkt() if lattice.crs else None,
+            transform=rasterio.Affine(
+                dx * cos, dy * sin, west, dx * sin, -dy * cos, north
+            ),
+            dtype=values.dtype,
+            nodata=blank,
+            **options,
+        ) as target,
+    ):
         if driver == "GTiff":
             target.update_tags(**_tags(raster))
             target.set_band_unit(1, raster.attrs.get("units", ""))
             target.set_band_description(1, str(raster.source.name or ""))
-        target.write(
-            values if math.isnan(blank) else np.nan_to_num(values, nan=blank), 1
-        )
+        for where, part in pieces(values):
+            window = tuple((along.start, along.stop) for along in where)
+            target.write(
+                part if math.isnan(blank) else np.nan_to_num(part, nan=blank), 1, window
+            )

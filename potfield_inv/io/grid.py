@@ -6,17 +6,24 @@ from typing import Any
 
 import xarray as xr
 
+from potfield_inv.base.checks import whole
+from potfield_inv.base.lazy import extra
 from potfield_inv.grids.blanks import with_nan
 from potfield_inv.grids.frame import as_data_array
 from potfield_inv.io import netcdf, sidecar
 from potfield_inv.io.atomic import check_target, replacing
 from potfield_inv.io.files import existing, reading
 from potfield_inv.io.formats import Format, format_for, format_of
+from potfield_inv.io.limits import memory_bytes
 from potfield_inv.io.raster import Raster, restated
 
 
 def read_grid(
-    path: str | os.PathLike[str], *, variable: str | None = None, crs: Any = None
+    path: str | os.PathLike[str],
+    *,
+    variable: str | None = None,
+    crs: Any = None,
+    chunks: int | None = None,
 ) -> xr.DataArray:
     """Read a grid from a file, whose format is recognised by its content.
 
@@ -29,6 +36,9 @@ def read_grid(
     crs : str or pyproj.CRS, optional
         The coordinates' reference system, in place of any that the file names.
         Nothing is reprojected.
+    chunks : int, optional
+        Return a Dask array in chunks of this many nodes a side. netCDF, GeoTIFF
+        and Zarr are then read only as they are needed.
 
     Returns
     -------
@@ -38,12 +48,20 @@ def read_grid(
         coordinate. A rotated grid has 2-D coordinates on the dimensions
         ``y`` and ``x``.
     """
+    if chunks is not None:
+        chunks = whole("chunks", chunks, 1)
+        extra("dask.array")
     found, file = format_of(existing(path))
     with reading(file, found.title):
-        grid = found.read(file, variable)
-        grid = grid.copy(deep=False, data=with_nan(grid.values)[0])
+        if chunks and found.nodes:
+            grid = found.read(file, variable, chunks)
+        else:
+            grid = found.read(file, variable)
+            grid = grid.copy(deep=False, data=with_nan(grid.values)[0])
         if found.sidecar:
             grid = sidecar.completed(grid, file)
+    if chunks and not grid.chunks:
+        grid = grid.chunk(dict.fromkeys(grid.dims, chunks))
     return grid if crs is None else restated(grid, crs)
 
 
@@ -80,7 +98,7 @@ def write_grid(
     path : str or path
         The file. Its suffix chooses the format.
     format : str, optional
-        ``"netcdf"``, ``"geotiff"``, ``"geosoft"``, ``"surfer"``, ``"surfer6"``,
+        ``"netcdf"``, ``"geotiff"``, ``"zarr"``, ``"geosoft"``, ``"surfer"``, ``"surfer6"``,
         ``"surfer-ascii"``, ``"ermapper"``, ``"esri"``, ``"gxf"`` or ``"xyz"``.
         Without one, ``.grd`` is Geosoft.
     variable : str, optional
@@ -93,6 +111,12 @@ def write_grid(
         with replacing(file) as scratch:
             netcdf.write_stack(array, scratch)
         return
+    if array.chunks and not chosen.nodes:
+        if array.size * 16 > memory_bytes():
+            raise ValueError(
+                f"The grid is too large for {chosen.title}. Use .nc, .tif or .zarr."
+            )
+        array = array.compute()
     raster = Raster.of(array)
     if raster.lattice.rotation and not chosen.rotates:
         raise ValueError(

@@ -19,6 +19,11 @@ def memory_bytes() -> float:
     for name in ("memory.max", "memory/memory.limit_in_bytes"):
         with suppress(ValueError, OSError):
             limits.append(int((Path("/sys/fs/cgroup") / name).read_text()))
+    with suppress(ImportError):
+        import resource
+
+        if (address_space := resource.getrlimit(resource.RLIMIT_AS)[0]) > 0:
+            limits.append(address_space)
     return min(limits)
 
 
@@ -42,5 +47,6 @@ def check_size(
     if (needed := rows * columns * _BYTES_PER_NODE) > memory_bytes():
         raise ValueError(
             f"{claim}, which needs {needed / 2**30:,.0f} GiB of memory to read, and "
-            f"there are {memory_bytes() / 2**30:,.0f}. Cut out a part of the grid."
+            f"there are {memory_bytes() / 2**30:,.0f}. Read it in chunks from netCDF, "
+            "GeoTIFF or Zarr, or cut out a part."
         )

@@ -1,21 +1,27 @@
 """The grid that every reader returns and every writer starts from."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from potfield_inv.base.lazy import is_lazy
+from potfield_inv.base.progress import report
 from potfield_inv.base.types import Array, Spacing
-from potfield_inv.grids.blanks import extremes
+from potfield_inv.grids.blanks import extremes, float_type
 from potfield_inv.grids.crs import crs_unit, is_grid_mapping, parse_crs, with_crs
-from potfield_inv.grids.frame import decoded, fresh_attrs
+from potfield_inv.grids.frame import PACKING, decoded, fresh_attrs
 from potfield_inv.grids.lattice import Lattice, lattice_of
 from potfield_inv.grids.units import DEGREES, unit_name
 
 #: The tag that holds the coordinates' unit where no CRS does.
 UNIT_TAG = "coordinate_units"
+#: A lazy grid is computed and written about this many nodes at a time.
+_PIECE = 2**25
 _PROJECTED = {
     "northing": {"standard_name": "projection_y_coordinate"},
     "easting": {"standard_name": "projection_x_coordinate"},
@@ -106,10 +112,19 @@ class Raster:
 
     @classmethod
     def of(cls, grid: xr.DataArray) -> "Raster":
+        """A chunked grid stays lazy."""
         lattice = lattice_of(grid)
         if lattice.units[0] != lattice.units[1]:
             raise ValueError("The grid's two axes are in different units; convert one.")
-        return cls(decoded(grid, np.asarray(lattice.arrange(grid)))[0], lattice, grid)
+        values = lattice.arrange(grid)
+        if is_lazy(values) and not set(PACKING) & set(grid.attrs):
+            # Looking for undeclared blanks would compute it all once more.
+            return cls(values.astype(float_type(values.dtype)), lattice, grid)
+        return cls(
+            decoded(grid, values if is_lazy(values) else np.asarray(values))[0],
+            lattice,
+            grid,
+        )
 
     @property
     def attrs(self) -> dict[str, Any]:
@@ -192,3 +207,26 @@ def restated(
     system = parse_crs(crs) if crs else None
     lattice = replace(lattice_of(grid), crs=system, units=(unit, unit))
     return Raster(lattice.arrange(grid), lattice, grid).standard()
+
+
+def pieces(values: Any) -> Iterator[tuple[tuple[slice, slice], Array]]:
+    """Yield an array's parts with their places; a lazy one a few chunks at a time."""
+    if not is_lazy(values):
+        yield (slice(0, len(values)), slice(0, values.shape[1])), values
+        return
+
+    def runs(chunks: tuple[int, ...], least: float) -> list[slice]:
+        limits = [0]
+        for end in np.cumsum(chunks).tolist():
+            if end - limits[-1] >= least or end == sum(chunks):
+                limits.append(end)
+        return [slice(*pair) for pair in pairwise(limits)]
+
+    tall = max(2048, _PIECE / values.shape[1])
+    for rows in runs(values.chunks[0], tall):
+        for columns in runs(values.chunks[1], _PIECE / (rows.stop - rows.start)):
+            done = (
+                rows.start + (rows.stop - rows.start) * columns.start / values.shape[1]
+            )
+            report("Computing and writing", done / len(values))
+            yield (rows, columns), values[rows, columns].compute()

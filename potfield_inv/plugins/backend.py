@@ -12,7 +12,7 @@ from potfield_inv.io.formats import format_of
 from potfield_inv.io.grid import read_grid
 
 #: Formats that have an engine already, or that are too plain to claim unasked.
-_OTHERS = ("netcdf", "geotiff", "xyz")
+_OTHERS = ("netcdf", "geotiff", "zarr", "xyz")
 
 
 class PotfieldBackend(BackendEntrypoint):

@@ -1,0 +1,53 @@
+"""When a command goes out of core, and where its chunks are computed."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from potfield_inv.base.lazy import extra
+from potfield_inv.io.files import existing, reading
+from potfield_inv.io.formats import format_of
+from potfield_inv.io.grid import read_grid
+from potfield_inv.io.limits import memory_bytes
+
+_CHUNK = 2048
+#: A grid is chunked above this many nodes, or if so many copies of it fill the memory.
+_MOST_NODES, _COPIES = 2**27, 10
+
+
+def read(
+    path: Path, chunks: int | None, on_cluster: bool, **options: Any
+) -> xr.DataArray:
+    """Read a grid, in chunks if that was asked for or if it is too large to hold."""
+    if chunks is not None or on_cluster:
+        return read_grid(path, chunks=_CHUNK if chunks is None else chunks, **options)
+    found, file = format_of(existing(path))
+    if found.nodes and find_spec("dask"):
+        with reading(file, found.title):
+            nodes = found.nodes(file)
+        if nodes > _MOST_NODES or 8 * nodes * _COPIES > memory_bytes():
+            return read_grid(path, chunks=_CHUNK, **options)
+    return read_grid(path, **options)
+
+
+@contextmanager
+def connected(address: str | None, workers: int | None) -> Iterator[None]:
+    """Send Dask's work to a cluster, or hold it to `workers` threads here."""
+    if address is not None:
+        try:
+            client = extra("distributed").Client(address, timeout=10)
+        except (OSError, ValueError) as error:
+            raise ValueError(
+                f"No Dask scheduler answers at {address}: {error}"
+            ) from error
+        with client:
+            yield
+    elif workers and find_spec("dask"):
+        with extra("dask").config.set(num_workers=workers):
+            yield
+    else:
+        yield

@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test lint docs bench clean
 
 demo: $(VENV)/.has-core
 	$(BIN)/potfield-inv demo --force
@@ -17,11 +17,14 @@ lint: $(VENV)/.has-lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: $(VENV)/.has-core
+docs: $(VENV)/.has-docs
+	MPLBACKEND=agg $(BIN)/python -m sphinx -W --keep-going -q docs docs/_build/html
+
+bench: $(VENV)/.has-dask
 	$(BIN)/python benchmarks/speed.py
 
 clean:
-	rm -rf $(VENV) build dist *.egg-info demo.png
+	rm -rf $(VENV) build dist *.egg-info demo*.png docs/_build docs/generated docs/gallery docs/tutorials
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -9,6 +9,7 @@ any netCDF grid with a "height" variable beside its field.
 import resource
 import sys
 import time
+import warnings
 
 import harmonica as hm
 import numpy as np
@@ -101,6 +102,7 @@ def there_and_back(path):
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", FutureWarning)
     table = pfi.read_points(sys.argv[1])
     where = (
         *pyproj.Proj(32754)(table.longitude.values, table.latitude.values),

@@ -43,6 +43,21 @@ def test_kriging_matches_the_dense_solve():
     assert_allclose(field.ravel(), expected, atol=1e-3 * np.nanstd(values))
 
 
+@pytest.mark.parametrize("turned", [False, True])
+def test_margins_predicted_edge_by_edge_match_kriging_the_whole(turned):
+    """With an anomaly on a corner, where the two margins depend on each other."""
+    grid = noisy(magnetic(200)[28:, 38:], 0.001)
+    frame = Frame.of(grid.values.T, CELL[::-1]) if turned else Frame.of(grid)
+    survey = Survey(frame)
+    by_edges = survey.extended.array()
+    residual = (-survey.trend).add(frame.values)
+    whole, _ = Kriging(
+        np.isfinite(residual), Prior(survey.model, by_edges.shape)
+    ).predict(residual)
+    corner = np.ix_(*[np.arange(-2, 10)] * 2)
+    assert_allclose(by_edges[corner], whole[corner], atol=0.01 * np.ptp(residual))
+
+
 def test_gaps_are_filled_and_data_kept():
     truth = magnetic()
     observed = noisy(truth, 0.002)

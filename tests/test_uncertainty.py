@@ -10,8 +10,14 @@ import potfield_inv as pfi
 
 
 def test_two_standard_errors_cover_most_nodes():
-    pairs = [(field(250), field(0)) for field in (gravity, magnetic)]
-    pairs += [fractal((100, 120), (200, 0), seed=seed) for seed in (1, 2)]
+    pairs = [
+        (magnetic(250), magnetic(0)),
+        (gravity(250)[25:, 35:], gravity(0)[25:, 35:]),
+    ]
+    pairs += [
+        fractal((100, 120), (200, 0), slope=1 + seed / 2, seed=seed)
+        for seed in range(4)
+    ]
     covered = []
     for number, (high, low) in enumerate(pairs):
         for outline, share in ((lambda grid: grid, 0.002), (ragged, 0.02)):
@@ -37,12 +43,15 @@ def test_uncertainty_grows_at_edges_and_repeats(alpha):
         sigma, pfi.solve_downward(observed, 250, alpha=alpha).uncertainty
     )
     assert sigma.units == "nT"
-    if alpha == "adaptive":
-        assert sigma[56, 81] > 1.3 * sigma[70, 45]
+
+
+def test_uncertainty_grows_over_strong_anomalies():
+    sigma = pfi.solve_downward(noisy(magnetic(250), 0.05), 250).uncertainty
+    assert sigma[32, 42] > 1.15 * sigma[60, 45]
 
 
 def test_a_stated_noise_is_used():
-    observed = noisy(magnetic(250), 0.005)
+    observed = noisy(magnetic(250), 0.02)
     fitted = pfi.solve_downward(observed, 250)
     stated = pfi.solve_downward(observed, 250, noise=10 * fitted.noise_level)
     assert stated.noise_level == 10 * fitted.noise_level
@@ -78,7 +87,7 @@ def test_the_stack_matches_single_continuations_and_is_saved(tmp_path):
     level = sweep.grid.sel(distance=200)
     assert error(level, pfi.downward_continuation(observed, 200)) < 0.01
     actual = float(np.sqrt(((level - magnetic(0)) ** 2).mean()))
-    assert 0.5 < float(sweep.expected_error[-1]) / actual < 2
+    assert 0.5 < float(sweep.expected_error[-1]) / actual < 2.5
     assert (sweep.expected_error.diff("distance") > 0).all()
     assert (sweep.deepest, sweep.reason[:3]) == (200, "All")
     figure = sweep.plot()

@@ -87,7 +87,9 @@ class AdaptiveFilter:
     ) -> SmoothMap:
         """The local mean square, in units of the noise, of what `run` stores."""
         frame, unit = self._survey.frame, self.model.noise**-0.5
-        mean = LocalMean(frame.values, frame.blanks, [0.7 * wavelength / d for d in frame.spacing])
+        mean = LocalMean(
+            frame.values, frame.blanks, [0.7 * wavelength / d for d in frame.spacing]
+        )
 
         def store(rows: slice, lines: Array) -> None:
             lines *= unit

@@ -24,9 +24,9 @@ from potfield_inv.spectral.planar import convolve
 #: The filter, given the wavenumbers and the log of the local signal-to-noise scale.
 LevelResponse = Callable[[Wavenumbers, float], Array]
 _WINDOW, _SIMULATIONS, _BINS = 192, 8, 24
-#: These set the far field's share; chosen so that two standard errors cover about 95%
+#: These set the far field's share; chosen so that two standard errors cover nearly all
 #: of the nodes of random prisms and fractal fields.
-_RIM, _NET = 1.3, 2
+_RIM, _BROAD = 0.55, 1.8
 
 
 def interior_variance(
@@ -128,7 +128,7 @@ def far_variance(survey: Survey, distance: float) -> float:
     """The mean over the map of what the field far outside adds.
 
     That field is unknown by about as much as the data vary along their outline,
-    and a net anomaly inside has a tail that goes on outside.
+    and broad anomalies inside have tails that go on outside.
     """
     values, trend = survey.frame.values, survey.trend
     stride = max(1, int(np.sqrt(values.size / 1e5)))
@@ -136,7 +136,11 @@ def far_variance(survey: Survey, distance: float) -> float:
     residual = thinned.add(values[::stride, ::stride].astype(float))
     seen = np.isfinite(residual)
     rim = residual[seen & ~scipy.ndimage.binary_erosion(seen)]
-    spread = _RIM * rim.var() + _NET * (residual[seen].mean() - rim.mean()) ** 2
+    sigma = [_width(survey) / 8 / (stride * size) for size in survey.frame.spacing]
+    broad = scipy.ndimage.gaussian_filter(
+        np.where(seen, residual - rim.mean(), 0), sigma
+    )
+    spread = _RIM * rim.var() + _BROAD * np.mean(broad[seen] ** 2)
     return float((distance / _width(survey)) ** 2 * spread)
 
 

@@ -58,10 +58,10 @@ def _averaging(bands: Array) -> Array:
 
 
 def _band_means(values: Array, bands: Array) -> Array:
-    depth = bands[len(bands) // 2 - 1, 1]
+    depth, end = bands[len(bands) // 2 - 1, 1], bands[-1, 1]
     halves = np.hsplit(_averaging(bands), 2)
-    ends = computed(values[:depth], values[-depth:])
-    return np.vstack([half[half.any(1)] @ end for half, end in zip(halves, ends)])
+    ends = computed(values[:depth], values[end - depth : end])
+    return np.vstack([half[half.any(1)] @ strip for half, strip in zip(halves, ends)])
 
 
 def _knots(count: int) -> Array:
@@ -73,7 +73,9 @@ def _knots(count: int) -> Array:
 class _Bridge:
     """Predicts the margin along `axis` from bands that are periodic the other way."""
 
-    def __init__(self, model: SpectrumModel, length: int, shape: Shape, axis: int) -> None:
+    def __init__(
+        self, model: SpectrumModel, length: int, shape: Shape, axis: int
+    ) -> None:
         cutoff = 2 * np.pi / model.crossover() / model.spacing[axis]
         self.bands = _bands(length, int(np.clip(5 * cutoff, 100, 400)))
         period, self._size = shape[axis], shape[1 - axis]
@@ -94,7 +96,13 @@ class _Bridge:
         averaging, margin = _averaging(self.bands), period - length
         depth = averaging.shape[1] // 2
         span = 2 * depth + margin
-        run = np.hstack([averaging[:, depth:], np.zeros((len(averaging), margin)), averaging[:, :depth]])
+        run = np.hstack(
+            [
+                averaging[:, depth:],
+                np.zeros((len(averaging), margin)),
+                averaging[:, :depth],
+            ]
+        )
         lags = covariances[:, np.arange(1 - span, span) % period]
         table = np.empty((len(knots), len(run), span))
         windows = np.lib.stride_tricks.sliding_window_view(lags, span, axis=1)[:, ::-1]
@@ -142,7 +150,9 @@ def predict_margins(
 ) -> tuple[Array, Array]:
     """The columns to the right of `values` less `trend`, and the rows above both."""
     rows, columns = values.shape
-    upward, across = parallel_map(lambda a: _Bridge(model, values.shape[a], shape, a), (0, 1))
+    upward, across = parallel_map(
+        lambda a: _Bridge(model, values.shape[a], shape, a), (0, 1)
+    )
 
     def residual(means: Array, y: Array, x: Array) -> Array:
         return means - trend.level - trend.per_row * y - trend.per_column * x

@@ -135,7 +135,9 @@ class SmoothMap:
 
     def _between(self, values: Array, nodes: Array) -> Array:
         """Interpolate the rows of `values`, which stand for blocks, to these nodes."""
-        place = np.clip((nodes - (self.stride - 1) / 2) / self.stride, 0, len(values) - 1)
+        place = np.clip(
+            (nodes - (self.stride - 1) / 2) / self.stride, 0, len(values) - 1
+        )
         low = place.astype(int)
         out = values[np.minimum(low + 1, len(values) - 1)] - values[low]
         out *= (place - low).astype(values.dtype)[:, None]
@@ -144,7 +146,9 @@ class SmoothMap:
 
     @cached_property
     def _wide(self) -> Array:
-        wide = self._between(np.ascontiguousarray(self.coarse.T), np.arange(self.shape[1]))
+        wide = self._between(
+            np.ascontiguousarray(self.coarse.T), np.arange(self.shape[1])
+        )
         return np.ascontiguousarray(wide.T)
 
     def rows(self, rows: slice = slice(None)) -> Array:
@@ -161,9 +165,15 @@ class LocalMean:
     """
 
     def __init__(self, grid: Array, blanks: bool, widths: list[float]) -> None:
-        self._grid, self._blanks, self._widths = grid, blanks, np.minimum(widths, grid.shape)
+        self._grid, self._blanks, self._widths = (
+            grid,
+            blanks,
+            np.minimum(widths, grid.shape),
+        )
         small = grid.size <= WHOLE and max(widths) < 32
-        self._stride = 1 if small else int(np.clip(min(widths) / 1.2, 1, min(grid.shape) // 4))
+        self._stride = (
+            1 if small else int(np.clip(min(widths) / 1.2, 1, min(grid.shape) // 4))
+        )
         shape = 1 + blanks, len(grid), grid.shape[1] // self._stride
         self._sums = np.empty(shape, np.float64 if small else np.float32)
 
@@ -180,9 +190,14 @@ class LocalMean:
 
     def result(self) -> SmoothMap:
         stride, (layers, rows, columns) = self._stride, self._sums.shape
-        blocks = self._sums[:, : rows // stride * stride].reshape(layers, -1, stride, columns)
+        blocks = self._sums[:, : rows // stride * stride].reshape(
+            layers, -1, stride, columns
+        )
         total, *count = parallel_map(
-            lambda part: scipy.ndimage.gaussian_filter(part.sum(1), self._widths / stride, truncate=3), blocks
+            lambda part: scipy.ndimage.gaussian_filter(
+                part.sum(1), self._widths / stride, truncate=3
+            ),
+            blocks,
         )
         mean = total / (np.maximum(count[0], 1e-12) if count else stride**2)
         return SmoothMap(mean, self._grid.shape, stride)

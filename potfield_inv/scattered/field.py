@@ -20,6 +20,9 @@ from potfield_inv.spectral.fftw import fast_size
 _NEIGHBOURS = 36
 #: The most nodes of the mesh that lie among scattered readings.
 MOST_NODES = 800_000
+#: The ground is smoothed over this many times its relief, and is tried only if what
+#: is left of that relief exceeds this share of the depth to the sources.
+_SMOOTH, _WORTH = 20, 0.2
 
 
 @dataclass(frozen=True)
@@ -55,7 +58,6 @@ class Ground:
         return scipy.ndimage.map_coordinates(self.heights, index, mode="nearest")
 
 
-_SMOOTH = 20
 _FLAT = Ground(np.zeros((1, 1)), (0, 0), 1)
 
 
@@ -69,6 +71,33 @@ def _regional(readings: Readings) -> Array:
         dominance(design @ slopes, values - design @ slopes), (1, 2), (0, 1)
     )
     return np.r_[readings.value.mean() - slopes @ centre, slopes]
+
+
+def _level(readings: Readings, layers: Layers) -> float:
+    """The field far away, by generalised least squares on a few spread readings."""
+    squared = sum(
+        (along[:, None] - along) ** 2 for along in (readings.east, readings.north)
+    )
+    matrix = layers.covariance(squared, readings.height[:, None] + readings.height)
+    matrix += np.diag(layers.noise / readings.weight + 1e-3 * layers.variance)
+    shares = np.linalg.solve(matrix, np.ones(len(readings)))
+    return float(shares @ readings.value / shares.sum())
+
+
+def _height_errors(readings: Readings) -> Array:
+    """Patterns, of about unit size, of errors that follow the height.
+
+    Terrain leaves such errors. Small as they are, they would otherwise be read as a
+    vertical gradient, which only an enormous field outside the survey could cause.
+    """
+    relief = readings.height - readings.height.mean()
+    if relief.std() < 1e-9 * readings.extent:
+        return np.zeros((1, len(readings)))
+    x, y = (
+        np.cos(np.pi * np.arange(3)[:, None] * (along - along.min()) / readings.extent)
+        for along in (readings.east, readings.north)
+    )
+    return (x[:, None] * y * relief / relief.std()).reshape(9, -1)
 
 
 def _mesh(readings: Readings, layers: Layers, lattice: Spacing | None) -> Mesh:
@@ -155,13 +184,17 @@ class HarmonicField:
         self.layers = layers = replace(layers, noise=layers.noise + unresolved)
         # A preconditioner that expects a little more noise converges sooner.
         factor = inverse_factor(readings, near, replace(layers, noise=2 * layers.noise))
-        ones = factor @ np.ones(len(readings))
-        self._level = ones @ (factor @ readings.value) / (ones @ ones)
+        self._level = _level(readings.take(np.arange(min(len(readings), 400))), layers)
         sampler = Sampler(mesh, layers, readings.east, readings.north, readings.height)
         power = layers.density(mesh.radial, 2 * layers.datum) / np.prod(mesh.spacing)
         noise, sigma = layers.noise / readings.weight, np.sqrt(layers.noise)
+        shapes = sigma * _height_errors(readings)
         weights, misfit = conjugate_gradients(
-            lambda w: sampler.values(power * sampler.spectrum(w)) + noise * w,
+            lambda w: (
+                sampler.values(power * sampler.spectrum(w))
+                + noise * w
+                + shapes @ w @ shapes
+            ),
             factor,
             readings.value - self._level,
             np.clip(3e-4 * readings.value.std(), 0.1 * sigma, sigma),
@@ -196,6 +229,3 @@ class HarmonicField:
             outside = (abs(along - first - side / 2) - side / 2) / (size * step - side)
             out *= np.sin(np.pi / 2 * np.clip(2 - 4 * outside, 0, 1)) ** 2
         return out + self._level + self._trend(east, north)
-
-
-_WORTH = 0.2

@@ -1,6 +1,6 @@
 """A field's covariance in three dimensions, as that of layers of random sources."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -29,16 +29,34 @@ class Layers:
     variance: float = 1.0
     noise: float = 0.0
 
+    @property
+    def _shares(self) -> Array:
+        """Each layer's variance, before the whole is scaled."""
+        count = 1 + int(max(np.log(2 * self.deepest / self.depth) / np.log(_RATIO), 0))
+        scales = _RATIO ** np.arange(count, dtype=float)
+        return scales ** (self.slope - 2) / (
+            1 + (scales * self.depth / self.deepest) ** 4
+        )
+
     @cached_property
     def _terms(self) -> list[tuple[float, float]]:
         """Each layer's strength, and twice its height."""
-        count = 1 + int(max(np.log(2 * self.deepest / self.depth) / np.log(_RATIO), 0))
-        depths = self.depth * _RATIO ** np.arange(count, dtype=float)
-        shares = (depths / self.depth) ** (self.slope - 2) / (
-            1 + (depths / self.deepest) ** 4
-        )
+        shares = self._shares
+        depths = self.depth * _RATIO ** np.arange(len(shares), dtype=float)
         strengths = self.variance * shares / shares.sum() * (2 * depths) ** 2
         return list(zip(strengths.tolist(), (2 * (self.datum - depths)).tolist()))
+
+    def within(self, variance: float) -> "Layers":
+        """With deep layers weakened until the field varies no more than this.
+
+        A β fitted to short wavelengths can promise long ones that the data lack.
+        """
+        layers = self
+        while layers.variance > variance and layers.deepest > 6 * layers.depth:
+            shorter = replace(layers, deepest=layers.deepest / 1.3)
+            kept = shorter._shares.sum() / layers._shares.sum()
+            layers = replace(shorter, variance=layers.variance * kept)
+        return layers
 
     @property
     def top(self) -> float:

@@ -12,7 +12,9 @@ from potfield_inv.grids.vecchia import conditional_weights
 from potfield_inv.scattered.layers import Layers
 from potfield_inv.scattered.readings import Readings
 
-_SAMPLE, _SAMPLE_NEIGHBOURS = 500, 20
+_SAMPLE, _WIDE_SAMPLE, _SAMPLE_NEIGHBOURS = 500, 20_000, 20
+#: The β that is expected, give or take one.
+_SLOPE = 2.5
 #: The least noise variance, as a share of the field's.
 _LEAST_NOISE = 1e-8
 
@@ -71,70 +73,132 @@ def inverse_factor(readings: Readings, near: Array, layers: Layers) -> Any:
     )
 
 
+class _Likelihood:
+    """Of some readings given their forerunners, each standing for `weight` of them."""
+
+    def __init__(
+        self,
+        readings: Readings,
+        near: Array,
+        rows: Array,
+        weight: Array,
+        noise: float | None,
+    ) -> None:
+        parts = np.array_split(rows, max(min(2, len(rows)), len(rows) // 400))
+        self._groups = [
+            _Groups(readings, part, near[part, :_SAMPLE_NEIGHBOURS]) for part in parts
+        ]
+        self._values = np.vstack(
+            [readings.value[group.members] for group in self._groups]
+        )
+        self._weight, self._noise = weight, noise
+        self._datum, self._deepest = float(readings.height.min()), readings.extent / 3
+        self._least = 1e-12 * max(float(np.mean(readings.value**2)), 1e-100)
+
+    def terms(self, p: Array) -> tuple[Array, Layers]:
+        """Each reading's log variance and misfit, for log depth, β and log noise share."""
+        shape = Layers(
+            self._datum,
+            float(np.exp(p[0])),
+            float(p[1]),
+            self._deepest,
+            1,
+            float(np.exp(p[2])),
+        )
+        rows = np.vstack(
+            parallel_map(lambda group: group.factor_rows(shape), self._groups)
+        )
+        white = (rows * self._values).sum(1)
+        variance = max(np.average(white**2, weights=self._weight), self._least)
+        if self._noise:
+            variance = self._noise**2 / shape.noise
+        log_variance = np.log(variance) - 2 * np.log(rows[:, 0])
+        fitted = replace(shape, variance=variance, noise=shape.noise * variance)
+        return np.array([log_variance, white / np.sqrt(variance)]), fitted
+
+    def cost(self, terms: Array, p: Array) -> float:
+        return (
+            float(self._weight @ (terms[0] + terms[1] ** 2) + (p[1] - _SLOPE) ** 2) / 2
+        )
+
+    def maximise(self, p: Array, lower: Array, upper: Array) -> Array:
+        """Fisher's scoring: a few steps, where a search would take dozens."""
+        terms, weight = self.terms(p)[0], self._weight
+        for _ in range(20):
+            slopes = (
+                np.array(
+                    [self.terms(p + nudge)[0] - terms for nudge in 1e-3 * np.eye(3)]
+                )
+                / 1e-3
+            )
+            spread, shift = slopes[:, 0], slopes[:, 1] + slopes[:, 0] * terms[1] / 2
+            gradient = (spread / 2 + slopes[:, 1] * terms[1]) @ weight + [
+                0,
+                p[1] - _SLOPE,
+                0,
+            ]
+            information = spread * weight @ spread.T / 2 + shift * weight @ shift.T
+            information += np.diag([0.1, 1, 0.1])
+            free = ~(((p <= lower) & (gradient > 0)) | ((p >= upper) & (gradient < 0)))
+            step = np.zeros(3)
+            step[free] = -np.linalg.solve(
+                information[np.ix_(free, free)], gradient[free]
+            )
+            step /= max(1, *abs(step) / (1, 1.5, 4))
+            before = self.cost(terms, p)
+            for share in (1, 0.4, 0.1):
+                trial = np.clip(p + share * step, lower, upper)
+                if self.cost(found := self.terms(trial)[0], trial) < before:
+                    p, terms = trial, found
+                    break
+            if before - self.cost(terms, p) < 0.5:
+                break
+        return p
+
+
+def _sample(importance: Array, size: int) -> tuple[Array, Array]:
+    """About `size` indices, spread in proportion to `importance`, and each one's chance."""
+    chance = np.minimum(size * importance / importance.sum(), 1)
+    picked = np.flatnonzero(np.diff(np.floor(np.r_[0, np.cumsum(chance)] + 1e-9)))
+    return picked, chance[picked]
+
+
 def fit_layers(
     readings: Readings, near: Array, lowest: float, noise: float | None
 ) -> tuple[Layers, float]:
     """The most likely layers that lie below `lowest`, and the cost of that fit.
 
-    A few hundred readings stand for all, as many from each scale as there are.
+    A few hundred readings stand for all, as many from each scale. A few sharp
+    anomalies can outweigh the rest of a survey, so after a first fit the sample
+    is drawn again to favour the readings that were predicted worst.
     """
-    count, extent, datum = len(readings), readings.extent, float(readings.height.min())
-    offset = min(count, 8 * _SAMPLE) / 20
-    rows = np.unique(
-        (np.geomspace(offset, count - 1 + offset, _SAMPLE) - offset).astype(int)
-    )[1:]
-    groups = [
-        _Groups(readings, part, near[part, :_SAMPLE_NEIGHBOURS])
-        for part in np.array_split(rows, min(2, len(rows)))
-    ]
-    values = np.vstack([readings.value[group.members] for group in groups])
+    count, extent = len(readings), readings.extent
     spacing = extent / np.sqrt(count)
-    least = max(1.02 * (datum - lowest), spacing / 20)
-    scale = max(float(np.mean(readings.value**2)), 1e-100)
-
-    def solve(p: Array) -> tuple[Array, Layers]:
-        """Each reading's log variance and misfit; the amplitude is the best one."""
-        shape = Layers(
-            datum, float(np.exp(p[0])), float(p[1]), extent / 3, 1, float(np.exp(p[2]))
-        )
-        weights = np.vstack(
-            parallel_map(lambda group: group.factor_rows(shape), groups)
-        )
-        white = (weights * values).sum(1)
-        variance = (
-            noise**2 / shape.noise if noise else max(np.mean(white**2), 1e-12 * scale)
-        )
-        log_variance = np.log(variance) - 2 * np.log(weights[:, 0])
-        fitted = replace(shape, variance=variance, noise=shape.noise * variance)
-        return np.array([log_variance, white / np.sqrt(variance)]), fitted
-
-    def cost(parts: Array, p: Array) -> float:
-        return float(parts[0].sum() + parts[1] @ parts[1] + (p[1] - 2.5) ** 2) / 2
-
+    # Sources nearer than the readings are to each other cannot be told from noise.
+    gaps = [
+        (along - along[near[:, 0]])[1:] for along in (readings.east, readings.north)
+    ]
+    closest = max(0.7 * np.median(np.hypot(gaps[0], gaps[1])), spacing / 20)
+    least = max(1.02 * (readings.height.min() - lowest), closest)
     lower = np.array([np.log(least), 0, np.log(_LEAST_NOISE)])
     upper = np.array([np.log(max(extent, 2 * least)), 4.5, np.log(100)])
     p = np.clip(
-        [np.log(max(5 * spacing, 1.5 * least)), 2.5, np.log(1e-4)], lower, upper
+        [np.log(max(5 * spacing, 1.5 * least)), _SLOPE, np.log(1e-4)], lower, upper
     )
-    parts, layers = solve(p)
-    # Fisher's scoring: a few steps, where a search would take dozens.
-    for _ in range(20):
-        slopes = np.array(
-            [(solve(p + nudge)[0] - parts) / 1e-3 for nudge in 1e-3 * np.eye(3)]
-        )
-        spread, shift = slopes[:, 0], slopes[:, 1] + slopes[:, 0] * parts[1] / 2
-        gradient = spread.sum(1) / 2 + slopes[:, 1] @ parts[1] + [0, p[1] - 2.5, 0]
-        information = spread @ spread.T / 2 + shift @ shift.T + np.diag([0.1, 1, 0.1])
-        free = ~(((p <= lower) & (gradient > 0)) | ((p >= upper) & (gradient < 0)))
-        step = np.zeros(3)
-        step[free] = -np.linalg.solve(information[np.ix_(free, free)], gradient[free])
-        step /= max(1, *abs(step) / (1, 1.5, 4))
-        before = cost(parts, p)
-        for share in (1, 0.4, 0.1):
-            trial = np.clip(p + share * step, lower, upper)
-            if cost((found := solve(trial))[0], trial) < before:
-                p, (parts, layers) = trial, found
-                break
-        if before - cost(parts, p) < 0.5:
-            break
-    return layers, cost(parts, p)
+    worth = 1 / (np.arange(count) + min(count, 8 * _SAMPLE) / 20)
+    worth[0] = 0  # It has no forerunner.
+    worth *= min(_SAMPLE, count) / worth.sum()
+
+    def likelihood(rows: Array, chance: Array) -> _Likelihood:
+        return _Likelihood(readings, near, rows, worth[rows] / chance, noise)
+
+    p = likelihood(*_sample(worth, _SAMPLE // 2)).maximise(p, lower, upper)
+    rows, chance = _sample(np.sqrt(worth), _WIDE_SAMPLE)
+    wide = likelihood(rows, chance)
+    misfit = wide.terms(p)[0][1] ** 2
+    again, second = _sample(
+        worth[rows] / chance * (misfit + misfit.mean() + 1e-30), _SAMPLE
+    )
+    p = likelihood(rows[again], chance[again] * second).maximise(p, lower, upper)
+    terms, layers = wide.terms(p)
+    return layers.within(3 * readings.value.var()), wide.cost(terms, p)

@@ -3,13 +3,19 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint docs bench clean
+.PHONY: demo test oldest lint docs bench clean
 
 demo: $(VENV)/.has-core
 	$(BIN)/potfield-inv demo --force
 
 test: $(VENV)/.has-test
 	$(BIN)/python -m pytest
+
+oldest:
+	$(PYTHON) -m venv --clear $(VENV)-oldest
+	$(PYTHON) .ci/oldest.py > $(VENV)-oldest/pins.txt
+	$(VENV)-oldest/bin/python -m pip install --quiet -c $(VENV)-oldest/pins.txt -e ".[test]"
+	$(VENV)-oldest/bin/python -m pytest
 
 lint: $(VENV)/.has-lint
 	$(BIN)/ruff check .
@@ -24,7 +30,7 @@ bench: $(VENV)/.has-dask
 	$(BIN)/python benchmarks/speed.py
 
 clean:
-	rm -rf $(VENV) build dist *.egg-info demo*.png docs/_build docs/generated docs/gallery docs/tutorials
+	rm -rf $(VENV) $(VENV)-oldest build dist *.egg-info demo*.png docs/_build docs/generated docs/gallery docs/tutorials
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -18,6 +18,9 @@ extensions = [
 exclude_patterns = ["_build", "generated"]
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 2
+autodoc_default_options = {
+    "exclude-members": "set_fit_request, set_predict_request, set_score_request"
+}
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
 napoleon_use_rtype, napoleon_use_ivar = False, True

@@ -30,7 +30,7 @@ maps = {
     "Continued to 200 m": pfi.continue_to_surface(survey.anomaly, survey.height, 200),
     "Truth at 200 m": survey.truth,
 }
-_, axes = plt.subplots(1, 3, figsize=(12, 3.5), sharey=True, layout="constrained")
+_, axes = plt.subplots(1, 3, figsize=(12, 3.9), sharey=True, layout="compressed")
 for ax, (title, grid) in zip(axes, maps.items()):
     pfi.plot.field(
         grid,

@@ -31,7 +31,7 @@ maps = {
     "Stabilised": pfi.reduction_to_pole(observed, 5, 10),
     "Truth at the pole": anomaly(90, 0),
 }
-_, axes = plt.subplots(1, 4, figsize=(13, 3.4), sharey=True, layout="constrained")
+_, axes = plt.subplots(1, 4, figsize=(13, 3.8), sharey=True, layout="compressed")
 for ax, (title, grid) in zip(axes, maps.items()):
     pfi.plot.field(
         grid,

@@ -13,7 +13,7 @@ import verde as vd
 
 import potfield_inv as pfi
 
-east, north = vd.grid_coordinates((0, 7000, 0, 7000), spacing=50)
+east, north = vd.grid_coordinates((0, 7000, 0, 7000), spacing=80)
 bodies = [
     [1500, 1800, 1200, 5200, -900, -130],
     [2250, 2550, 1800, 5800, -900, -130],
@@ -40,7 +40,7 @@ maps = {
     "potfield-inv": pfi.downward_continuation(observed, 300),
     "Truth at 0 m": truth,
 }
-_, axes = plt.subplots(1, 4, figsize=(13, 3.4), sharey=True, layout="constrained")
+_, axes = plt.subplots(1, 4, figsize=(13, 3.8), sharey=True, layout="compressed")
 for ax, (title, grid) in zip(axes, maps.items()):
     pfi.plot.field(
         grid,

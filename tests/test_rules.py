@@ -69,6 +69,16 @@ def test_a_rule_says_when_it_has_no_optimum(rule):
     assert_allclose(operator.solve(data, choice.alpha), operator.solve(data), atol=1e-3)
 
 
+def test_a_rule_misled_by_gridding_errors_is_reported():
+    clean = magnetic(250)
+    noise = ndimage.gaussian_filter(
+        np.random.default_rng(0).normal(size=clean.shape), 0.8
+    )
+    with pytest.warns(pfi.PotfieldWarning, match=r"times the least|no optimum"):
+        pfi.downward_continuation(clean + noise, 250, alpha="gcv")
+
+
+@pytest.mark.filterwarnings("ignore:The rule 'lcurve' chose")
 @pytest.mark.parametrize("rule", RULES)
 def test_rules_on_a_grid(rule):
     observed, truth = ragged(noisy(magnetic(250))), magnetic(0)
@@ -82,6 +92,7 @@ def test_rules_on_a_grid(rule):
     assert result.plot().axes[-1].get_title() == rule
 
 
+@pytest.mark.filterwarnings("ignore:The rule 'lcurve' chose")
 @pytest.mark.parametrize("rule", RULES[:-1])
 def test_padding_and_blanks_do_not_count_as_data(rule):
     observed = noisy(magnetic(250))

@@ -59,5 +59,5 @@ axes[1, 2].set(xlabel="True error (nT)")
 plt.show()
 
 # %%
-# The default, ``"adaptive"``, beats them all, since it has an α for each wavenumber:
+# The default, ``"adaptive"``, beats them all here, since it has an α for each wavenumber:
 # the noise power over the signal power. :doc:`/alpha` compares them over many surveys.

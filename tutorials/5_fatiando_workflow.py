@@ -37,7 +37,7 @@ reducer = vd.BlockReduce(np.mean, spacing=50, drop_coords=False)
 where, means = reducer.filter((east, north, up), readings)
 gridder = pfi.SpectralGridder().fit(where, means)
 print(
-    f"R² {gridder.score((east, north, up), readings):.4f}, noise {gridder.noise_level_:.2f} nT"
+    f"Misfit to the readings: {np.std(gridder.predict((east, north, up)) - readings):.2f} nT"
 )
 grid = gridder.grid(upward=150, spacing=50, data_names="anomaly").anomaly.assign_attrs(
     units="nT"

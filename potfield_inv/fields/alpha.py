@@ -2,13 +2,19 @@
 
 import numpy as np
 
-from potfield_inv.base.checks import non_negative, one_of
+from potfield_inv.base.checks import non_negative, one_of, warn
 from potfield_inv.base.types import Array
 from potfield_inv.grids.survey import Survey
 from potfield_inv.grids.trend import Plane
 from potfield_inv.grids.wavenumbers import Response, Wavenumbers
 from potfield_inv.spectral.filters import power, pseudo_inverse
-from potfield_inv.spectral.rules import RULES, AlphaChoice, Evidence, choose_alpha
+from potfield_inv.spectral.rules import (
+    RULES,
+    AlphaChoice,
+    Evidence,
+    choose_alpha,
+    excess_risk,
+)
 
 _DIRECTIONS = 48
 
@@ -54,4 +60,11 @@ def alpha_by_rule(survey: Survey, eigenvalues: Response, rule: str) -> AlphaChoi
 
         return float(np.nanmax(abs(survey.filter(step, lambda _: Plane(), last=False))))
 
-    return choose_alpha(rule, _evidence(survey, eigenvalues), change)
+    evidence = _evidence(survey, eigenvalues)
+    choice = choose_alpha(rule, evidence, change)
+    if choice.found and (excess := excess_risk(evidence, choice.alpha)) > 3:
+        warn(
+            f"The rule {rule!r} chose alpha={choice.alpha:.2g}, with an expected error "
+            f"{excess:.0f} times the least. Gridding errors mislead it; try 'risk' or 'adaptive'."
+        )
+    return choice

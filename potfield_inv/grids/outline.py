@@ -16,7 +16,7 @@ from potfield_inv.grids.model import SpectrumModel
 from potfield_inv.grids.sampling import FACTOR
 from potfield_inv.spectral.fftw import transform
 
-_TILE, _OVERLAP, _TILE_PERIOD = 128, 32, 160
+_TILE, _OVERLAP, _TILE_PERIOD, _MOSAIC = 128, 32, 160, 3
 #: Tiles leave wavelengths above this many nodes to the coarse copy.
 _LONGEST = 32
 
@@ -58,8 +58,16 @@ def mend(background: Array, values: Array, model: SpectrumModel) -> bool:
     Works in place, and returns whether every solve converged.
     """
     corner = 2 * np.pi / (_LONGEST * np.sqrt(model.spacing[0] * model.spacing[1]))
-    period = tuple(n if n <= _TILE else _TILE_PERIOD for n in background.shape)
-    prior = Prior(model.levelled_at(max(corner, model.corner)), period)
+    # Several tiles are solved at once, laid side by side with a margin between them.
+    pitch = [n if n <= _TILE else _TILE_PERIOD for n in background.shape]
+    counts = [1 if n <= _TILE else _MOSAIC for n in background.shape]
+    prior = Prior(
+        model.levelled_at(max(corner, model.corner)),
+        (pitch[0] * counts[0], pitch[1] * counts[1]),
+    )
+    slots = [
+        (i * pitch[0], j * pitch[1]) for i in range(counts[0]) for j in range(counts[1])
+    ]
     core = np.s_[: values.shape[0], : values.shape[1]]
     seen = np.zeros(background.shape, bool)
     np.isfinite(values, out=seen[core])
@@ -70,25 +78,33 @@ def mend(background: Array, values: Array, model: SpectrumModel) -> bool:
             if 0 < counts[x[0]].sum() < len(y[0]) * len(x[0]):
                 tiles.append((y, x))
 
-    def solve(tile: tuple[tuple[Array, Array], ...]) -> tuple[Array, bool]:
-        (y, y_fade), (x, x_fade) = tile
-        rows, columns = (np.minimum(i, n - 1) for i, n in zip((y, x), values.shape))
-        residual = values[np.ix_(rows, columns)] - background[np.ix_(y, x)]
-        kriging = Kriging(seen[np.ix_(y, x)], prior, neighbours=20)
+    def solve(group: slice) -> tuple[Array, bool]:
+        mosaic = np.full(prior.shape, np.nan)
+        for ((y, _), (x, _)), (top, left) in zip(tiles[group], slots):
+            rows, columns = (np.minimum(i, n - 1) for i, n in zip((y, x), values.shape))
+            residual = values[np.ix_(rows, columns)] - background[np.ix_(y, x)]
+            np.copyto(
+                mosaic[top:, left:][: len(y), : len(x)],
+                residual,
+                where=seen[np.ix_(y, x)],
+            )
         with listening(None):
-            field, converged = kriging.predict(residual, tolerance=ENOUGH)
-        faded = field[: len(y), : len(x)] * y_fade[:, None] * x_fade
-        return faded[~seen[np.ix_(y, x)]].astype(background.dtype), converged
+            return Kriging(np.isfinite(mosaic), prior, neighbours=20).predict(
+                mosaic, ENOUGH
+            )
 
     # Only blanks change, and the solves read only nodes with data.
-    converged = True
-    for batch in slices(len(tiles), 32):
-        report(STAGE, batch.start / len(tiles))
-        for (y, x), (change, done) in zip(
-            tiles[batch], parallel_map(solve, tiles[batch])
+    converged, groups = True, slices(len(tiles), len(slots))
+    for batch in slices(len(groups), 8):
+        report(STAGE, batch.start / len(groups))
+        for group, (field, done) in zip(
+            groups[batch], parallel_map(solve, groups[batch])
         ):
-            rows, columns = np.nonzero(~seen[np.ix_(y[0], x[0])])
-            background[y[0][rows], x[0][columns]] += change
             converged &= done
+            for ((y, y_fade), (x, x_fade)), (top, left) in zip(tiles[group], slots):
+                change = (
+                    field[top:, left:][: len(y), : len(x)] * y_fade[:, None] * x_fade
+                )
+                background[np.ix_(y, x)] += change * ~seen[np.ix_(y, x)]
     np.copyto(background[core], values, where=seen[core])
     return converged

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 import scipy
-from numpy.typing import DTypeLike
 
 from potfield_inv.base.lazy import computed, is_lazy
 from potfield_inv.base.threads import over_rows, parallel_map

@@ -103,7 +103,7 @@ def response(
     """Draw a filter's gain against wavenumber.
 
     `source` comes from :func:`~potfield_inv.filter_response`, or from
-    :func:`~potfield_inv.solve_downward`, whose filter is set against exp(|k|h).
+    :func:`~potfield_inv.solve_downward`, whose filter is set against ``exp(|k|h)``.
     """
     ax = axes(ax)
     if isinstance(source, xr.DataArray):

@@ -32,7 +32,7 @@ def report(result: object, **options: bool) -> Figure:
 @report.register
 def _interface(result: InterfaceResult) -> Figure:
     depth = result._frame.placed(result.grid)
-    size = 15.5, max(map_height(depth, 3.4), 3.2)
+    size = 15.5, max(map_height(depth, 3.4), 3.2) + 0.3
     figure, (left, middle, right) = plt.subplots(
         1, 3, figsize=size, layout="constrained"
     )
@@ -89,13 +89,14 @@ def _downward(result: DownwardResult, *, uncertainty: bool = True) -> Figure:
 @report.register
 def _sweep(result: SweepResult) -> Figure:
     distances = result.grid["distance"].values
-    shown = np.unique(np.rint(np.linspace(0, len(distances) - 1, 3)).astype(int))
+    last, safe = len(distances) - 1, int(np.searchsorted(distances, result.deepest))
+    shown = np.unique([0, safe if 0 < safe < last else last // 2, last])
     levels = [sweeps.level(result, n) for n in shown]
     height = map_height(levels[0], 3.2)
     figure = plt.figure(figsize=(13, height + 3.9), layout="constrained")
     halves = figure.add_gridspec(2, 1, height_ratios=(height, 3.6))
     upper, lower = (figure.add_subfigure(halves[i]) for i in range(2))
-    limits = maps.colour_limits(*levels)
+    limits = maps.colour_limits(levels[0], sweeps.level(result, safe))
     for ax, grid, distance in zip(
         upper.subplots(1, len(shown), squeeze=False)[0], levels, distances[shown]
     ):

@@ -192,7 +192,7 @@ class SpectralOperator(LinearOperator):
         return self._with(pseudo_inverse(values / scale, alpha / scale / scale) / scale)
 
     def filter_factors(self, alpha: float) -> Array:
-        """|λ|² / (|λ|² + α): the share of each component that `pinv` gives back."""
+        """``|λ|² / (|λ|² + α)``: the share of each component that `pinv` gives back."""
         return (self.pinv(alpha).eigenvalues * self.eigenvalues).real
 
     def truncated_svd(self, rank: int) -> "SpectralOperator":

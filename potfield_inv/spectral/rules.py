@@ -149,6 +149,13 @@ _ON_SPECTRUM = {
 }
 
 
+def excess_risk(evidence: Evidence, alpha: float) -> float:
+    """The expected error with this α over the least that any α gives."""
+    path = _Path(evidence, 10)
+    curve = _risk(path)[0]
+    return float(np.interp(np.log(alpha), np.log(path.alphas), curve) / curve.min())
+
+
 def choose_alpha(rule: str, evidence: Evidence, change: Change | None) -> AlphaChoice:
     """Apply a rule. Only "cnorm", a maximum over nodes, needs to transform back."""
     one_of("The rule for alpha", rule, RULES if change else RULES[:-1])

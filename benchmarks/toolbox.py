@@ -1,7 +1,7 @@
 """Whole-grid error of each filter beside Harmonica's, on random prisms with 0.1% noise.
 
-Harmonica is run as its manual advises, padded by a third, and also unpadded and
-with its edge values repeated; its best of the three counts in every case.
+Harmonica is run unpadded, and padded by a third with zeros and with edge values.
+The last column takes whichever of the three is nearest the truth in each case.
 """
 
 import warnings
@@ -16,14 +16,15 @@ from cases import Prisms, as_grid, error, geometric_mean, noisy, show
 import potfield_inv as pfi
 
 
-def harmonica_error(function, grid, truth):
+def harmonica_errors(function, grid, truth):
     width = {dim: size // 3 for dim, size in grid.sizes.items()}
     padded = (
         xrft.pad(grid, width, mode, constant_values=value)
         for mode, value in (("constant", 0), ("edge", None))
     )
     results = [function(grid), *(xrft.unpad(function(p), width) for p in padded)]
-    return min(error(result, truth) for result in results)
+    errors = [error(result, truth) for result in results]
+    return errors[0], min(errors)
 
 
 def trials(rng):
@@ -81,18 +82,10 @@ if __name__ == "__main__":
     found = {}
     for seed in range(8):
         for name, grid, truth, ours, theirs in trials(np.random.default_rng(seed)):
-            pair = error(ours(grid), truth), harmonica_error(theirs, grid, truth)
-            found.setdefault(name, []).append(pair)
-    rows = []
-    for name, pairs in found.items():
-        (ours, theirs), worst = geometric_mean(pairs), max(a / b for a, b in pairs)
-        rows.append(
-            [
-                name,
-                f"{ours:.3f}",
-                f"{theirs:.3f}",
-                f"{ours / theirs:.2f}",
-                f"{worst:.2f}",
-            ]
-        )
-    show(["Operation", "Ours", "Harmonica", "Ratio", "Worst ratio"], rows)
+            errors = error(ours(grid), truth), *harmonica_errors(theirs, grid, truth)
+            found.setdefault(name, []).append(errors)
+    rows = [
+        [name, *(f"{e:.2g}" for e in geometric_mean(trial))]
+        for name, trial in found.items()
+    ]
+    show(["Operation", "Ours", "Harmonica unpadded", "Harmonica at its best"], rows)

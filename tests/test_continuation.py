@@ -191,6 +191,7 @@ def test_height_and_history_follow_and_the_input_is_untouched():
     ("options", "cause"),
     [
         ({"distance": -1}, "upward_continuation"),
+        ({"distance": 1e6}, "only 5850 m across"),
         ({"distance": np.nan}, "finite"),
         ({"distance": "100"}, "one number"),
         ({"alpha": -1}, "negative"),

@@ -11,7 +11,7 @@ from potfield_inv.cli import cluster
 from potfield_inv.grids.crs import with_crs
 
 HIGH, LOW = fractal((1100, 1250), (150, 0))
-GRID = noisy(HIGH, 0.002).assign_attrs(units="nT") + 58000
+GRID = (noisy(HIGH, 0.002) + 58000).assign_attrs(units="nT")
 CHUNKS = {"northing": 300, "easting": 400}
 OPERATIONS = {
     "adaptive": lambda g: pfi.downward_continuation(g, 150),

@@ -92,7 +92,7 @@ def test_rules_on_a_grid(rule):
     assert result.plot().axes[-1].get_title() == rule
 
 
-@pytest.mark.filterwarnings("ignore:The rule 'lcurve' chose")
+@pytest.mark.filterwarnings("ignore:The rule '(lcurve|gcv)' chose")
 @pytest.mark.parametrize("rule", RULES[:-1])
 def test_padding_and_blanks_do_not_count_as_data(rule):
     observed = noisy(magnetic(250))

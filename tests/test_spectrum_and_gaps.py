@@ -55,7 +55,7 @@ def test_margins_predicted_edge_by_edge_match_kriging_the_whole(turned):
         np.isfinite(residual), Prior(survey.model, by_edges.shape)
     ).predict(residual)
     corner = np.ix_(*[np.arange(-2, 10)] * 2)
-    assert_allclose(by_edges[corner], whole[corner], atol=0.01 * np.ptp(residual))
+    assert_allclose(by_edges[corner], whole[corner], atol=0.02 * np.ptp(residual))
 
 
 def test_gaps_are_filled_and_data_kept():

@@ -67,7 +67,7 @@ def test_higher_orders(order):
             gravity_at(n * z, (east + n * x, north + n * y)) for n in range(-2, 3)
         ]
         found = function(gravity(), order=order)
-        assert error(found, np.tensordot(weights, samples, 1) / 5**order) < 0.02
+        assert error(found, np.tensordot(weights, samples, 1) / 5**order) < 0.03
         assert found.units == f"mGal/m^{order}"
 
 

@@ -47,7 +47,7 @@ def test_uncertainty_grows_at_edges_and_repeats(alpha):
 
 def test_uncertainty_grows_over_strong_anomalies():
     sigma = pfi.solve_downward(noisy(magnetic(250), 0.05), 250).uncertainty
-    assert sigma[32, 42] > 1.15 * sigma[60, 45]
+    assert sigma[32, 42] > 1.25 * sigma[36, 100]
 
 
 def test_a_stated_noise_is_used():

@@ -65,6 +65,6 @@ def alpha_by_rule(survey: Survey, eigenvalues: Response, rule: str) -> AlphaChoi
     if choice.found and (excess := excess_risk(evidence, choice.alpha)) > 3:
         warn(
             f"The rule {rule!r} chose alpha={choice.alpha:.2g}, with an expected error "
-            f"{excess:.0f} times the least. Gridding errors mislead it; try 'risk' or 'adaptive'."
+            f"{excess:.0f} times the least. Try 'risk' or 'adaptive'."
         )
     return choice

@@ -72,11 +72,11 @@ def mend(background: Array, values: Array, model: SpectrumModel) -> bool:
     seen = np.zeros(background.shape, bool)
     np.isfinite(values, out=seen[core])
     tiles = []
-    for y in _fades(background.shape[0]):
-        counts = seen[y[0]].sum(0)
-        for x in _fades(background.shape[1]):
-            if 0 < counts[x[0]].sum() < len(y[0]) * len(x[0]):
-                tiles.append((y, x))
+    for down in _fades(background.shape[0]):
+        known = seen[down[0]].sum(0)
+        for along in _fades(background.shape[1]):
+            if 0 < known[along[0]].sum() < len(down[0]) * len(along[0]):
+                tiles.append((down, along))
 
     def solve(group: slice) -> tuple[Array, bool]:
         mosaic = np.full(prior.shape, np.nan)

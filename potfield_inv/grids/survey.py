@@ -75,6 +75,12 @@ class Survey:
 
     def fit(self, distance: float, **bounds: float) -> SpectrumModel:
         """Fit the spectrum as for continuing `distance` metres down."""
+        width = max(n * size for n, size in zip(self._values.shape, self.frame.spacing))
+        if distance > 3 * width:
+            raise ValueError(
+                f"The grid is only {width:.4g} m across, so it says nothing of the field "
+                f"{distance:g} m down. Check the distance, and the coordinates' units."
+            )
         rounding = np.finfo(self.frame.values.dtype).eps * (self.frame.magnitude or 1)
         return fit_model(
             self.periodogram,

@@ -201,8 +201,9 @@ def in_metres(table: pd.DataFrame) -> tuple[np.ndarray, np.ndarray, Any, float]:
         return x * unit, y * unit, crs, unit
     import pyproj
 
-    centre = np.degrees(np.angle(np.exp(1j * np.radians(x)).mean()))
-    if abs((x - centre + 180) % 360 - 180).max() > 12 or abs(y).max() > 84:
+    unwrapped = (x - x[0] + 180) % 360 - 180 + x[0]
+    centre = (unwrapped.min() + unwrapped.max()) / 2
+    if np.ptp(unwrapped) > 24 or abs(y).max() > 84:
         raise ValueError(
             "The points are spread too widely for one UTM zone. Project them first."
         )

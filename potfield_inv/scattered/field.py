@@ -75,9 +75,8 @@ def _regional(readings: Readings) -> Array:
 
 def _level(readings: Readings, layers: Layers) -> float:
     """The field far away, by generalised least squares on a few spread readings."""
-    squared = sum(
-        (along[:, None] - along) ** 2 for along in (readings.east, readings.north)
-    )
+    east, north = (along[:, None] - along for along in (readings.east, readings.north))
+    squared = east**2 + north**2
     matrix = layers.covariance(squared, readings.height[:, None] + readings.height)
     matrix += np.diag(layers.noise / readings.weight + 1e-3 * layers.variance)
     shares = np.linalg.solve(matrix, np.ones(len(readings)))

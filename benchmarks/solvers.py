@@ -49,4 +49,4 @@ if __name__ == "__main__":
         "Dense SVD, times as long",
         "LSQR, times as long",
     ]
-    show(header, [compare(side) for side in (16, 32, 64, 256, 1024)])
+    show(header, [compare(side) for side in (16, 32, 48, 128, 256)])

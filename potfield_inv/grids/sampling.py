@@ -132,29 +132,29 @@ class SmoothMap:
     def with_values(self, coarse: Array) -> "SmoothMap":
         return replace(self, coarse=coarse)
 
-    def _between(self, values: Array, nodes: Array) -> Array:
-        """Interpolate the rows of `values`, which stand for blocks, to these nodes."""
-        place = np.clip(
-            (nodes - (self.stride - 1) / 2) / self.stride, 0, len(values) - 1
-        )
+    def _between(self, values: Array, nodes: Array, axis: int) -> Array:
+        """Interpolate `values`, which stand for blocks, to these nodes along an axis."""
+        last = values.shape[axis] - 1
+        place = np.clip((nodes - (self.stride - 1) / 2) / self.stride, 0, last)
         low = place.astype(int)
-        out = values[np.minimum(low + 1, len(values) - 1)] - values[low]
-        out *= (place - low).astype(values.dtype)[:, None]
-        out += values[low]
+        below, out = (
+            values.take(low, axis),
+            values.take(np.minimum(low + 1, last), axis),
+        )
+        out -= below
+        out *= np.expand_dims(place - low, 1 - axis).astype(values.dtype)
+        out += below
         return out
 
     @cached_property
     def _wide(self) -> Array:
-        wide = self._between(
-            np.ascontiguousarray(self.coarse.T), np.arange(self.shape[1])
-        )
-        return np.ascontiguousarray(wide.T)
+        return self._between(self.coarse, np.arange(self.shape[1]), 1)
 
     def rows(self, rows: slice = slice(None)) -> Array:
         """Some rows at full resolution, interpolated linearly."""
         if self.coarse.shape == self.shape:
             return self.coarse[rows]
-        return self._between(self._wide, np.arange(self.shape[0])[rows])
+        return self._between(self._wide, np.arange(self.shape[0])[rows], 0)
 
 
 class LocalMean:
@@ -171,7 +171,7 @@ class LocalMean:
         )
         small = grid.size <= WHOLE and max(widths) < 32
         self._stride = (
-            1 if small else int(np.clip(min(widths) / 1.2, 1, min(grid.shape) // 4))
+            1 if small else int(np.clip(min(widths) / 0.8, 1, min(grid.shape) // 4))
         )
         shape = 1 + blanks, len(grid), grid.shape[1] // self._stride
         self._sums = np.empty(shape, np.float64 if small else np.float32)

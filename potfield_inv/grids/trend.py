@@ -163,7 +163,9 @@ def fit_regional(
     trials = parallel_map(solve, _CORNERS)
     costs = np.array([trial[0] for trial in trials])
     likely = np.exp(np.average(np.log(_CORNERS), weights=np.exp(costs.min() - costs)))
-    corner = max(likely, min(likely * _peakedness(residual), 2))
+    # Where the likelihood asks for the longest, there is a broad field beside the peaks.
+    shorter = _peakedness(residual) ** np.interp(likely, (_CORNERS[0], 0.8), (0, 1))
+    corner = max(likely, min(likely * shorter, 2))
     _, normal, fitted, variance = solve(corner)
     if tilt is None:
         information = (

@@ -33,7 +33,7 @@ class Mesh:
         k = Wavenumbers.of(self.shape, (1, 1))
         return (2 + np.cos(k.y)) * (2 + np.cos(k.x)) / 9
 
-    def interpolation(self, east: Array, north: Array) -> scipy.sparse.csr_array:
+    def interpolation(self, east: Array, north: Array) -> "scipy.sparse.csr_array":
         """The matrix that takes spline coefficients to values at the points."""
         nodes, weights = [], []
         for along, first, step, size in zip(

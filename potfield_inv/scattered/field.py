@@ -156,7 +156,13 @@ class HarmonicField:
             if ground is _FLAT or np.ptp(ground.heights) > _WORTH * fits[0][0].depth:
                 above = replace(readings, height=readings.height - ground(*own[:2]))
                 lowest = float((targets[2] - ground(*targets[:2])).min())
-                fits.append((*fit_layers(above, near, lowest, noise), ground, above))
+                fits.append(
+                    (
+                        *fit_layers(above, near, lowest, noise, bool(lattice)),
+                        ground,
+                        above,
+                    )
+                )
         # Level layers give an exactly harmonic field, so the others must earn their place.
         layers, _, self.ground, readings = min(
             fits, key=lambda f: f[1] - 15 * (f[2] is _FLAT)

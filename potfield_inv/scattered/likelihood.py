@@ -12,7 +12,7 @@ from potfield_inv.grids.vecchia import conditional_weights
 from potfield_inv.scattered.layers import Layers
 from potfield_inv.scattered.readings import Readings
 
-_SAMPLE, _WIDE_SAMPLE, _SAMPLE_NEIGHBOURS = 500, 20_000, 20
+_SAMPLE, _WIDE_SAMPLE = 500, 20_000
 #: The β that is expected, give or take one.
 _SLOPE = 2.5
 #: The least noise variance, as a share of the field's.
@@ -85,9 +85,7 @@ class _Likelihood:
         noise: float | None,
     ) -> None:
         parts = np.array_split(rows, max(min(2, len(rows)), len(rows) // 400))
-        self._groups = [
-            _Groups(readings, part, near[part, :_SAMPLE_NEIGHBOURS]) for part in parts
-        ]
+        self._groups = [_Groups(readings, part, near[part]) for part in parts]
         self._values = np.vstack(
             [readings.value[group.members] for group in self._groups]
         )
@@ -164,7 +162,11 @@ def _sample(importance: Array, size: int) -> tuple[Array, Array]:
 
 
 def fit_layers(
-    readings: Readings, near: Array, lowest: float, noise: float | None
+    readings: Readings,
+    near: Array,
+    lowest: float,
+    noise: float | None,
+    on_lattice: bool,
 ) -> tuple[Layers, float]:
     """The most likely layers that lie below `lowest`, and the cost of that fit.
 
@@ -172,6 +174,9 @@ def fit_layers(
     anomalies can outweigh the rest of a survey, so after a first fit the sample
     is drawn again to favour the readings that were predicted worst.
     """
+    # Along lines the nearest readings are all on one line, which hides the errors
+    # between lines. That takes more neighbours, and a larger sample, than a lattice.
+    near, final = (near[:, :20], _SAMPLE) if on_lattice else (near, 3 * _SAMPLE)
     count, extent = len(readings), readings.extent
     spacing = extent / np.sqrt(count)
     # Sources nearer than the readings are to each other cannot be told from noise.
@@ -197,7 +202,7 @@ def fit_layers(
     wide = likelihood(rows, chance)
     misfit = wide.terms(p)[0][1] ** 2
     again, second = _sample(
-        worth[rows] / chance * (misfit + misfit.mean() + 1e-30), _SAMPLE
+        worth[rows] / chance * (misfit + misfit.mean() + 1e-30), final
     )
     p = likelihood(rows[again], chance[again] * second).maximise(p, lower, upper)
     terms, layers = wide.terms(p)

@@ -72,7 +72,7 @@ def downward_continuation(
 
     Upward continuation multiplies each wavenumber by
     :math:`\lambda = e^{-|k| h}`. It is undone with the spectral pseudo-inverse
-    :math:`\bar\lambda / (|\lambda|^2 + \alpha)` (Chen and Xiao, 2007).
+    :math:`\lambda^{*} / (|\lambda|^2 + \alpha)` (Chen and Xiao, 2007).
 
     Parameters
     ----------

@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test oldest lint docs bench clean
+.PHONY: demo test oldest lint docs bench snapshot clean
 
 demo: $(VENV)/.has-core
 	$(BIN)/potfield-inv demo --force
@@ -28,6 +28,9 @@ docs: $(VENV)/.has-docs
 
 bench: $(VENV)/.has-dask
 	$(BIN)/python benchmarks/speed.py
+
+snapshot: $(VENV)/.has-test
+	PYTHONPATH=tests $(BIN)/python -m released.record
 
 clean:
 	rm -rf $(VENV) $(VENV)-oldest build dist *.egg-info demo*.png docs/_build docs/generated docs/gallery docs/tutorials

@@ -1,0 +1,129 @@
+"""Calls whose answers pin down what each argument and flag means.
+
+A release records their answers. Add calls freely, but never change one.
+"""
+
+import contextlib
+import tempfile
+
+import numpy as np
+from synthetic import as_grid, gravity, magnetic, nodes, noisy
+
+import potfield_inv as pfi
+from potfield_inv.cli import main
+
+_EVERY_THIRD = np.s_[::3, ::3]
+MAGNETIC = noisy(magnetic(200), 0.002)[_EVERY_THIRD].assign_coords(upward=200.0)
+GRAVITY = noisy(gravity(200), 0.002)[_EVERY_THIRD].assign_coords(upward=200.0)
+DRAPE = as_grid(200 + 50 * np.sin(nodes()[0] / 900), units="m")[_EVERY_THIRD]
+MIRROR = {"padding": "mirror"}
+DAMPED = {"alpha": 1e-3, **MIRROR}
+REMANENCE = {"magnetization_inclination": -40, "magnetization_declination": 100}
+
+
+def call(name, grid, *arguments, **options):
+    return lambda: getattr(pfi, name)(grid, *arguments, **options)
+
+
+def command(line, grid=MAGNETIC):
+    """The grid that a command writes; its input goes after the first word."""
+
+    def answer():
+        name, *words = line.split()
+        with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+            pfi.write_grid(grid, "in.nc")
+            with contextlib.suppress(SystemExit):
+                main([name, "in.nc", *words, "-o", "out.nc"])
+            return pfi.read_grid("out.nc")
+
+    return answer
+
+
+#: Nothing in these is fitted to the data, so their answers stay to rounding.
+LINEAR = {
+    "down": call("downward_continuation", MAGNETIC, 150, **DAMPED),
+    "down, edge": call(
+        "downward_continuation", MAGNETIC, 150, alpha=0.01, padding="edge"
+    ),
+    "down, bare": call(
+        "downward_continuation", MAGNETIC, 150, alpha=0.01, padding=None, detrend=False
+    ),
+    "spacing": call("upward_continuation", MAGNETIC, 90, spacing=(50, 80), **MIRROR),
+    "upward": call("derivative_upward", GRAVITY, order=1.5, **DAMPED),
+    "easting": call("derivative_easting", GRAVITY, order=2, **MIRROR),
+    "northing": call("derivative_northing", GRAVITY, **DAMPED),
+    "integral": call("vertical_integral", GRAVITY, **MIRROR),
+    "tilt": call("tilt_angle", GRAVITY, **MIRROR),
+    "gradient": call("total_gradient_amplitude", GRAVITY, **MIRROR),
+    "horizontal": call("total_horizontal_gradient", GRAVITY, **DAMPED),
+    "pole": call("reduction_to_pole", MAGNETIC, 60, 15, **REMANENCE, **DAMPED),
+    "equator": call("reduction_to_equator", MAGNETIC, 60, 15, **DAMPED),
+    "pseudo": call(
+        "pseudo_gravity",
+        MAGNETIC,
+        60,
+        15,
+        density_contrast=300,
+        magnetization=2,
+        **DAMPED,
+    ),
+    "density": call("apparent_density", GRAVITY, 300, 500, **DAMPED),
+    "lowpass": call("lowpass", MAGNETIC, 1500, order=2, **MIRROR),
+    "highpass": call("highpass", MAGNETIC, 1500, kind="gaussian", **MIRROR),
+    "bandpass": call("bandpass", MAGNETIC, 800, 2500, **MIRROR),
+    "directional": call(
+        "directional_filter", MAGNETIC, 30, width=10, wavelength=2000, **MIRROR
+    ),
+    "command down": command("down 150 --alpha 0.01 --padding edge --no-detrend"),
+    "command up": command("up 150 --padding none"),
+    "command lowpass": command("lowpass 1500 --kind gaussian --padding mirror"),
+    "command pole": command("reduction-to-pole -50 -7 --alpha 0.01 --padding mirror"),
+}
+#: These follow a fit, which a release may improve. They stay the same map.
+FITTED = {
+    "automatic down": call("downward_continuation", MAGNETIC, 150),
+    "risk": call("downward_continuation", GRAVITY, 150, alpha="risk"),
+    "automatic up": call("upward_continuation", MAGNETIC, 150),
+    "automatic pole": call("reduction_to_pole", MAGNETIC, 60, 15),
+    "gaps": call("fill_gaps", GRAVITY.where(GRAVITY.easting != GRAVITY.easting[9])),
+    "surface": call("continue_to_surface", MAGNETIC, DRAPE, 300),
+    "sweep": lambda: pfi.depth_sweep(MAGNETIC, [150, 50]).grid[1],
+    "interface": lambda: pfi.invert_interface(GRAVITY, 900, mean_depth=700).grid,
+}
+
+
+def _gridder():
+    east, north = np.meshgrid(GRAVITY.easting, GRAVITY.northing)
+    return pfi.SpectralGridder().fit((east, north, 200), GRAVITY.values)
+
+
+#: Objects whose attributes, and tables whose columns, a program may read.
+OBJECTS = {
+    "solve_downward": call("solve_downward", MAGNETIC, 150, alpha="risk"),
+    "depth_sweep": call("depth_sweep", MAGNETIC, [50, 150]),
+    "invert_interface": call("invert_interface", GRAVITY, 900, mean_depth=700),
+    "radial_spectrum": call("radial_spectrum", MAGNETIC),
+    "source_depths": call("source_depths", MAGNETIC, segments=1),
+    "SpectralGridder": _gridder,
+    "Hankel": lambda: pfi.spectral.Hankel(4),
+    "SpectralOperator": lambda: pfi.spectral.SpectralOperator.from_kernel([1], 4),
+    "VaryingConvolution": lambda: pfi.spectral.VaryingConvolution([[1], [2]], 4),
+}
+
+
+def names_in(made):
+    """What a program can read from an object or a Dataset."""
+    if hasattr(made, "data_vars"):
+        return sorted({*made.variables, *made.attrs})
+    return sorted(name for name in vars(made) if not name.startswith("_"))
+
+
+def labels_of(grid):
+    """What an answer says about itself."""
+    return {
+        "name": grid.name,
+        "units": grid.attrs.get("units"),
+        "operation": grid.attrs["operation"],
+        "height": float(grid.upward),
+        "attributes": sorted(grid.attrs),
+    }

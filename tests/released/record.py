@@ -1,0 +1,52 @@
+"""Record what this version promises: `make snapshot`, once for each release."""
+
+import json
+import shutil
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from released import calls, stored
+from released.interface import interface
+
+import potfield_inv as pfi
+
+
+def _write_lines(path, entries):
+    """JSON with one entry to a line."""
+    lines = [
+        f"{json.dumps(key)}: {json.dumps(entries[key])}" for key in sorted(entries)
+    ]
+    path.write_text("{\n" + ",\n".join(lines) + "\n}\n", "utf-8")
+
+
+def _record_files(archive):
+    """In one archive, so that no checkout can change their line endings."""
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        for name, (grid, _, formats) in stored.GRIDS.items():
+            for format in formats:
+                path = folder / stored.file_name(name, format)
+                pfi.write_grid(grid, path, format=format)
+        chunked = stored.GRIDS["utm"][0].chunk(3)
+        for format in stored.KEEP_PARAMETERS:
+            pfi.write_grid(chunked, folder / stored.file_name("utm_streamed", format))
+        pfi.write_grid(stored.stack(), folder / "stack.nc")
+        shutil.make_archive(str(archive), "zip", folder)
+
+
+def record(folder):
+    folder.mkdir()  # What a release promised is never written over.
+    _write_lines(folder / "interface.json", interface())
+    answers = {name: call() for name, call in (calls.LINEAR | calls.FITTED).items()}
+    values = {name: grid.values.astype("f4") for name, grid in answers.items()}
+    np.savez_compressed(folder / "answers.npz", **values)
+    labels = {name: calls.labels_of(grid) for name, grid in answers.items()}
+    _write_lines(folder / "labels.json", labels)
+    names = {name: calls.names_in(make()) for name, make in calls.OBJECTS.items()}
+    _write_lines(folder / "attributes.json", names)
+    _record_files(folder / "files")
+
+
+if __name__ == "__main__":
+    record(Path(__file__).with_name(pfi.__version__))

@@ -1,0 +1,132 @@
+"""Programs written for any release keep working, and its files open whole."""
+
+import json
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pyproj
+import pytest
+import xarray as xr
+from numpy.testing import assert_allclose, assert_array_equal
+from released import calls, stored
+from released.interface import REQUIRED, breaks, interface
+from synthetic import error
+
+import potfield_inv as pfi
+
+RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/files.zip"))
+#: A better fit may move a map by about its own error, and no further.
+SAME_MAP = 0.05
+
+
+def recorded(release, name):
+    return json.loads((release / f"{name}.json").read_text("utf-8"))
+
+
+def each_recorded(name):
+    return [
+        pytest.param(release, key, id=f"{release.name}-{key}")
+        for release in RELEASES
+        for key in recorded(release, name)
+    ]
+
+
+def each_grid_file():
+    found = []
+    for release in RELEASES:
+        with zipfile.ZipFile(release / "files.zip") as archive:
+            names = {name.split("/")[0] for name in archive.namelist()}
+        for grid in (*stored.GRIDS, "utm_streamed"):
+            for format in stored.SUFFIXES:
+                if stored.file_name(grid, format) in names:
+                    label = f"{release.name}-{grid}-{format}"
+                    found.append(pytest.param(release, grid, format, id=label))
+    return found
+
+
+def unpacked(release, folder):
+    with zipfile.ZipFile(release / "files.zip") as archive:
+        archive.extractall(folder)
+    return folder
+
+
+def test_the_first_release_is_recorded_in_full():
+    assert RELEASES[0].name == "0.1.0"
+    assert len(recorded(RELEASES[0], "interface")) > 150
+    assert len([case for case in each_grid_file() if "0.1.0" in case.id]) == 41
+
+
+@pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
+def test_no_name_argument_or_flag_has_gone_or_changed(release):
+    assert breaks(recorded(release, "interface"), interface()) == []
+
+
+@pytest.mark.parametrize(
+    ("now", "is_break"),
+    [
+        ({}, True),
+        ({"f": {}}, True),
+        ({"f": {"a": {"default": "2", "place": 0}}}, True),
+        ({"f": {"a": {"default": "1", "place": 1}}}, True),
+        ({"f": {"a": {"default": "1"}}}, True),
+        ({"f": {"a": {"default": "1", "place": 0}, "b": {"default": REQUIRED}}}, True),
+        ({"f": {"a": {"default": "1", "place": 0}, "b": {"default": "0"}}}, False),
+    ],
+)
+def test_what_counts_as_a_break(now, is_break):
+    assert bool(breaks({"f": {"a": {"default": "1", "place": 0}}}, now)) == is_break
+
+
+@pytest.mark.parametrize(("release", "name"), each_recorded("labels"))
+def test_a_call_means_what_it_did(release, name):
+    answer = (calls.LINEAR | calls.FITTED)[name]()
+    with np.load(release / "answers.npz") as answers:
+        expected = answers[name]
+    if name in calls.LINEAR:
+        assert_allclose(answer, expected, atol=1e-6 * abs(expected).max())
+    else:
+        assert np.isfinite(answer).all()
+        assert error(answer, expected) < SAME_MAP
+    labels, before = calls.labels_of(answer), recorded(release, "labels")[name]
+    assert set(before.pop("attributes")) <= set(labels.pop("attributes"))
+    assert labels == before
+
+
+@pytest.mark.parametrize(("release", "name"), each_recorded("attributes"))
+def test_a_result_keeps_its_attributes(release, name):
+    made = calls.OBJECTS[name]()
+    before = recorded(release, "attributes")[name]
+    assert before
+    assert [attribute for attribute in before if not hasattr(made, attribute)] == []
+
+
+@pytest.mark.parametrize(("release", "name", "format"), each_grid_file())
+def test_a_stored_grid_opens_whole(tmp_path, release, name, format):
+    grid, epsg, _ = stored.GRIDS[name.removesuffix("_streamed")]
+    back = pfi.read_grid(unpacked(release, tmp_path) / stored.file_name(name, format))
+    assert_array_equal(back, grid)
+    for axis in set(grid.coords) - {"spatial_ref", "upward"}:
+        assert_allclose(back[axis], grid[axis], rtol=1e-12)
+        assert back[axis].units == grid[axis].units
+    if epsg:
+        assert pyproj.CRS(back.spatial_ref.crs_wkt).to_epsg() == epsg
+    else:
+        assert "spatial_ref" not in back.coords
+    assert back.units == "µGal"
+    if format != "geosoft":  # Its files hold neither.
+        assert (back.name, back.history) == (grid.name, grid.history)
+    if format in stored.KEEP_PARAMETERS:
+        assert {key: back.attrs[key] for key in grid.attrs} == grid.attrs
+        assert back.upward == grid.upward
+
+
+@pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
+def test_a_stored_sweep_opens_whole(tmp_path, release):
+    back = xr.load_dataset(unpacked(release, tmp_path) / "stack.nc")
+    expected = stored.stack()
+    assert_array_equal(back.bouguer, expected)
+    for name in ("easting", "northing", "distance", "resolution"):
+        assert_array_equal(back[name], expected[name])
+    assert pyproj.CRS(back.spatial_ref.crs_wkt).to_epsg() == 32754
+    assert back.bouguer.units == "µGal"

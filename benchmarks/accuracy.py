@@ -39,7 +39,7 @@ def surveys(seed):
         ]
         pairs.append(fractal(rng, (distance, 0), world=4))
         for family, (high, low) in zip(
-            ("gravity prisms", "magnetic prisms", "fractal"), pairs
+            ("gravity prisms", "magnetic prisms", "fractal"), pairs, strict=True
         ):
             yield family, noisy(high, share, rng), distance, low
         high, low = pairs[rng.integers(3)]

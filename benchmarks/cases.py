@@ -13,7 +13,9 @@ def nodes(shape=SHAPE, cell=CELL):
 
 
 def as_grid(values, cell=CELL):
-    north, east = (np.arange(n) * size for n, size in zip(values.shape, cell))
+    north, east = (
+        np.arange(n) * size for n, size in zip(values.shape, cell, strict=True)
+    )
     return xr.DataArray(
         values, {"northing": north, "easting": east}, ("northing", "easting")
     )

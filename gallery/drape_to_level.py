@@ -31,7 +31,7 @@ maps = {
     "Truth at 200 m": survey.truth,
 }
 _, axes = plt.subplots(1, 3, figsize=(12, 3.9), sharey=True, layout="compressed")
-for ax, (title, grid) in zip(axes, maps.items()):
+for ax, (title, grid) in zip(axes, maps.items(), strict=True):
     pfi.plot.field(
         grid,
         ax=ax,

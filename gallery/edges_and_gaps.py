@@ -29,7 +29,7 @@ observed = vd.make_xarray_grid((east, north), high, "gravity").gravity
 observed = observed.where(np.hypot(east - 3600, north - 2000) > 350)
 
 _, axes = plt.subplots(1, 3, figsize=(12, 3.9), sharey=True, layout="compressed")
-for ax, padding in zip(axes, ("mirror", "edge", "predict")):
+for ax, padding in zip(axes, ("mirror", "edge", "predict"), strict=True):
     misfit = pfi.downward_continuation(observed, 300, alpha=1e-3, padding=padding) - low
     title = f'"{padding}": RMS error {np.sqrt((misfit**2).mean()):.2f} mGal'
     pfi.plot.field(

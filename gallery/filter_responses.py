@@ -24,7 +24,9 @@ inverses = {
 }
 
 _, ax = plt.subplots(figsize=(7, 4.2), layout="constrained")
-for (label, inverse), style in zip(inverses.items(), (":", "--", "-", "-.")):
+for (label, inverse), style in zip(
+    inverses.items(), (":", "--", "-", "-."), strict=True
+):
     ax.plot(1000 * k, inverse.eigenvalues, style, label=label)
 ax.set(xlabel="Wavenumber (rad/km)", ylabel="Gain", xlim=(0, 40), ylim=(0, 40))
 ax.legend()

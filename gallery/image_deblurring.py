@@ -28,7 +28,7 @@ images = {
     "Original": star,
 }
 figure, axes = plt.subplots(1, 3, figsize=(11, 3.7), sharey=True, layout="constrained")
-for ax, (title, image) in zip(axes, images.items()):
+for ax, (title, image) in zip(axes, images.items(), strict=True):
     shown = ax.imshow(image, "gray", vmin=0, vmax=1)
     ax.set(title=title, xlabel="x (pixels)", ylabel="y (pixels)")
     ax.label_outer()

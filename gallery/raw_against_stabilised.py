@@ -41,7 +41,7 @@ maps = {
     "Truth at 0 m": truth,
 }
 _, axes = plt.subplots(1, 4, figsize=(13, 3.8), sharey=True, layout="compressed")
-for ax, (title, grid) in zip(axes, maps.items()):
+for ax, (title, grid) in zip(axes, maps.items(), strict=True):
     pfi.plot.field(
         grid,
         ax=ax,

@@ -40,7 +40,7 @@ images = {
     "Reflectivity": truth,
 }
 figure, axes = plt.subplots(1, 4, figsize=(12, 3.9), sharey=True, layout="constrained")
-for ax, (title, image) in zip(axes, images.items()):
+for ax, (title, image) in zip(axes, images.items(), strict=True):
     shown = ax.imshow(image, "RdBu_r", vmin=-0.6, vmax=0.6)
     ax.set(title=title, xlabel="Trace", ylabel="Depth (samples)")
     ax.label_outer()

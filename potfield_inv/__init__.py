@@ -21,7 +21,6 @@ from potfield_inv.fields.derivatives import (
     total_horizontal_gradient,
     vertical_integral,
 )
-from potfield_inv.fields.downward import DownwardResult
 from potfield_inv.fields.gaps import fill_gaps
 from potfield_inv.fields.interface import (
     ConvergenceError,
@@ -34,10 +33,11 @@ from potfield_inv.fields.magnetics import (
     reduction_to_pole,
 )
 from potfield_inv.fields.passes import bandpass, directional_filter, highpass, lowpass
-from potfield_inv.fields.response import filter_response
 from potfield_inv.fields.spectrum import radial_spectrum
 from potfield_inv.fields.surface import continue_to_surface
 from potfield_inv.fields.sweep import SweepResult, depth_sweep
+from potfield_inv.filtering.downward_result import DownwardResult
+from potfield_inv.filtering.recording import filter_response
 from potfield_inv.io.grid import read_grid, write_grid
 from potfield_inv.io.points import read_points
 from potfield_inv.plugins import accessor as _accessor

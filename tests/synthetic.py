@@ -23,7 +23,7 @@ def nodes(shape=SHAPE, cell=CELL):
 
 
 def as_grid(values, cell=CELL, units="mGal"):
-    north, east = (np.arange(n) * d for n, d in zip(values.shape, cell))
+    north, east = (np.arange(n) * d for n, d in zip(values.shape, cell, strict=True))
     coords = {"northing": north + ORIGIN[1], "easting": east + ORIGIN[0]}
     return xr.DataArray(values, coords, tuple(coords), "anomaly", {"units": units})
 
@@ -46,7 +46,7 @@ def magnetic_at(height, points=None, direction=(60, 15), magnetization=None):
     moment = hm.magnetic_angles_to_vec(1, *(magnetization or direction))
     vectors = [STRENGTH * part for part in moment]
     field = hm.prism_magnetic(_where(height, points), PRISMS, vectors, field="b")
-    return sum(part * unit for part, unit in zip(field, along))
+    return sum(part * unit for part, unit in zip(field, along, strict=True))
 
 
 def magnetic(height=0, **directions):
@@ -90,4 +90,5 @@ def error(estimate, truth):
     """RMS difference where there is an estimate, over the truth's deviation."""
     estimate, truth = np.asarray(estimate), np.asarray(truth)
     seen = np.isfinite(estimate)
+    assert seen.any()
     return np.sqrt(np.mean((estimate - truth)[seen] ** 2)) / truth[seen].std()

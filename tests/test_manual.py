@@ -31,4 +31,5 @@ def test_the_commands(survey, run):
 
 def test_every_page_is_listed():
     pages = {page.name for page in (ROOT / "docs").glob("*.md")} - {"index.md"}
+    assert "method.md" in pages
     assert pages <= set(re.findall(r"docs/([\w-]+\.md)", README))

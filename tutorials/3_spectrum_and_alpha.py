@@ -49,7 +49,9 @@ plt.show()
 # rules will choose it. Each keeps the curve that it chose on.
 _, axes = plt.subplots(2, 3, figsize=(12, 6.5), layout="constrained")
 errors = {}
-for ax, rule in zip(axes.flat, ("risk", "gcv", "discrepancy", "lcurve", "cnorm")):
+for ax, rule in zip(
+    axes.flat[:5], ("risk", "gcv", "discrepancy", "lcurve", "cnorm"), strict=True
+):
     result = pfi.solve_downward(observed, 200, alpha=rule)
     pfi.plot.alpha_curve(result.choice, ax=ax)
     errors[rule] = float((result.grid - truth).std())

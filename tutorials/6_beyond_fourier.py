@@ -49,7 +49,7 @@ for ax, along, curves in (
     (right, disc.radii, (far, lower, near)),
 ):
     for curve, style, label in zip(
-        curves, ("C0", "C1", "k:"), ("Observed", "Recovered", "Truth")
+        curves, ("C0", "C1", "k:"), ("Observed", "Recovered", "Truth"), strict=True
     ):
         ax.plot(along, curve, style, label=label)
     ax.legend()

@@ -130,7 +130,7 @@ class Batch:
                         crs=self.crs,
                     )
                 )
-            for path, grid in zip(grids, products.grids):
+            for path, grid in zip(grids, products.grids, strict=True):
                 if path:
                     made = grid()
                     report("Writing")

@@ -40,7 +40,7 @@ def _survey() -> tuple[xr.DataArray, xr.DataArray]:
         field = harmonica.prism_magnetic(
             where, _BODIES[:, :6], magnetization, field="b"
         )
-        values = sum(part * unit for part, unit in zip(field, direction))
+        values = sum(part * unit for part, unit in zip(field, direction, strict=True))
         grid = verde.make_xarray_grid((east, north), values, "anomaly")["anomaly"]
         return grid.assign_attrs(units="nT", long_name="Total-field anomaly")
 

@@ -106,7 +106,7 @@ def spectrum(
         found = pfi.radial_spectrum(grid, workers=workers)
         columns = ("wavelength", "power", "signal", "noise")
         lines = ["".join(f"{name:>14}" for name in ("wavelength (m)", *columns[1:]))]
-        for row in zip(*(found[name].values for name in columns)):
+        for row in zip(*(found[name].values for name in columns), strict=True):
             lines.append("".join(f"{value:14.5g}" for value in row))
         fit = {
             "noise level": f"{found.noise_level:.3g} {grid.attrs.get('units', '')}",
@@ -139,7 +139,8 @@ def source_depths(
         found = pfi.source_depths(grid, segments=segments, slope=slope, workers=workers)
         lines = []
         for depth, error, fitted in zip(
-            *(found[n].values for n in ("source_depth", "depth_error", "fitted"))
+            *(found[n].values for n in ("source_depth", "depth_error", "fitted")),
+            strict=True,
         ):
             band = found["wavelength"].values[np.isfinite(fitted)]
             lines.append(

@@ -11,8 +11,7 @@ from typer import Argument, Option
 import potfield_inv as pfi
 from potfield_inv.cli import options as o
 from potfield_inv.cli.batch import Batch, Products
-from potfield_inv.fields.filtering import recording
-from potfield_inv.fields.response import tabulated
+from potfield_inv.filtering.recording import recording, tabulated
 
 FILTERS: dict[str, Callable[..., Any]] = {
     "up": pfi.upward_continuation,

@@ -1,1 +1,1 @@
-"""The physics: each operation is a response to wavenumber."""
+"""The physics: each operation as a response to wavenumber."""

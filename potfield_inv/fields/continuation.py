@@ -1,19 +1,67 @@
 """Continuation from one level to another."""
 
+from functools import partial
+
 import numpy as np
 
 from potfield_inv.base.checks import non_negative
+from potfield_inv.base.docstrings import documented
 from potfield_inv.base.threads import use_workers
-from potfield_inv.fields.alpha import checked_alpha
-from potfield_inv.fields.downward import DownwardResult
-from potfield_inv.fields.filtering import start
-from potfield_inv.fields.manual import documented
-from potfield_inv.grids.frame import Frame, Grid, GridLike, SpacingLike
-from potfield_inv.grids.tiles import survey_of
+from potfield_inv.filtering.alpha import checked_alpha
+from potfield_inv.filtering.cautions import warn_if_draped, warn_of_sources
+from potfield_inv.filtering.downward_result import DownwardResult
+from potfield_inv.filtering.operation import (
+    ADAPTIVE,
+    CONTINUATION_REACH,
+    Filter,
+    Inverse,
+    Operation,
+    Plan,
+)
+from potfield_inv.filtering.path import Outcome, run
+from potfield_inv.filtering.resolution import largest_gain, resolution_of
+from potfield_inv.filtering.stabilise import damped_inverse
+from potfield_inv.fitting.summary import noise_level
+from potfield_inv.grids.checked import CheckedGrid, SpacingLike, check
+from potfield_inv.grids.labels import Grid, GridLike
+from potfield_inv.grids.restore import Label
 
-#: A continuation's kernel falls off as distance / r³. Beyond this many
-#: distances lies about 2% of its weight.
-REACH = 50
+#: A gain beyond this leaves nothing but the rounding error of double precision.
+_MOST_GAIN = 1e15
+
+
+def _check_gain(grid: CheckedGrid, inverse: Inverse) -> None:
+    alpha = inverse.alpha
+    if isinstance(alpha, str):
+        return
+    if largest_gain(damped_inverse(inverse, alpha), grid.spacing) > _MOST_GAIN:
+        raise ValueError(
+            f"With alpha={alpha:g}, continuing {inverse.distance:g} m down multiplies "
+            "the shortest wavelengths by more than 1e15, which leaves only "
+            "rounding error. Use a larger alpha, or 'adaptive'."
+        )
+
+
+def _result(outcome: Outcome, distance: float, workers: int | None) -> DownwardResult:
+    extended, stabilised = outcome.extended, outcome.stabilised
+    spacing = extended.grid.spacing
+    resolution = resolution_of(stabilised.response, distance, spacing)
+    strongest = partial(stabilised.response, level=stabilised.highest_level)
+    max_gain = largest_gain(strongest, spacing)
+    findings = {"resolution": resolution, "max_gain": max_gain}
+    if extended.fit and stabilised.alpha == ADAPTIVE:
+        findings["noise_level"] = noise_level(extended.fit)
+    assert stabilised.alpha is not None
+    return DownwardResult(
+        grid=outcome.restored(**findings),
+        distance=distance,
+        alpha=stabilised.alpha,
+        choice=stabilised.choice,
+        resolution=resolution,
+        max_gain=max_gain,
+        _outcome=outcome,
+        _workers=workers,
+    )
 
 
 @documented
@@ -40,19 +88,26 @@ def solve_downward(
         residual and uncertainty, and a ``plot()`` of them.
     """
     distance = non_negative("distance", distance, "To go up, use upward_continuation.")
-    alpha = checked_alpha(alpha)
+    inverse = Inverse(checked_alpha(alpha), distance)
+    label = Label("downward_continuation", {"distance": distance}, rise=-distance)
+    automatic = isinstance(alpha, str)
+    plan = Plan(
+        padding,
+        detrend,
+        noise,
+        reach=CONTINUATION_REACH * distance,
+        distance=distance,
+        thorough=automatic,
+        always_tilt=not automatic,
+    )
     with use_workers(workers):
-        survey = survey_of(
-            Frame.of(grid, spacing, variable, lazy=True),
-            padding=padding,
-            detrend=detrend,
-            reach=REACH * distance,
-            distance=distance,
-            noise=noise,
-            automatic=isinstance(alpha, str),
-            whole_plane=not isinstance(alpha, str),
-        )
-        return DownwardResult(survey, alpha, workers)
+        checked = check(grid, spacing, variable)
+        warn_if_draped(checked)
+        _check_gain(checked, inverse)
+        outcome = run(checked, Operation(label, [Filter(radial=True)], inverse), plan)
+        if outcome.extended.fit and (alpha == ADAPTIVE or padding == "predict"):
+            warn_of_sources(checked, outcome.extended.fit, distance)
+        return _result(outcome, distance, workers)
 
 
 @documented
@@ -158,10 +213,10 @@ def upward_continuation(
     distance = non_negative(
         "distance", distance, "To go down, use downward_continuation."
     )
-    with start(
-        grid, padding, detrend, spacing, variable, workers, reach=REACH * distance
-    ) as job:
-        values = job.filter(lambda k: np.exp(-distance * k.radial), radial=True)
-        return job.finish(
-            values, "upward_continuation", {"distance": distance}, rise=distance
-        )
+    operation = Operation(
+        Label("upward_continuation", {"distance": distance}, rise=distance),
+        [Filter(lambda k: np.exp(-distance * k.radial), radial=True)],
+    )
+    plan = Plan(padding, detrend, reach=CONTINUATION_REACH * distance)
+    with use_workers(workers):
+        return run(check(grid, spacing, variable), operation, plan).restored()

@@ -3,13 +3,23 @@
 import numpy as np
 
 from potfield_inv.base.checks import non_negative, positive
+from potfield_inv.base.docstrings import documented
+from potfield_inv.base.threads import use_workers
 from potfield_inv.base.types import Array
-from potfield_inv.fields.alpha import checked_alpha
-from potfield_inv.fields.continuation import REACH
-from potfield_inv.fields.filtering import start
-from potfield_inv.fields.manual import documented
 from potfield_inv.fields.parker import GRAVITATIONAL_CONSTANT
-from potfield_inv.grids.frame import Grid, GridLike, SpacingLike
+from potfield_inv.filtering.alpha import checked_alpha
+from potfield_inv.filtering.operation import (
+    CONTINUATION_REACH,
+    Filter,
+    Inverse,
+    Operation,
+    Plan,
+    unchanged,
+)
+from potfield_inv.filtering.path import run
+from potfield_inv.grids.checked import SpacingLike, check
+from potfield_inv.grids.labels import Grid, GridLike
+from potfield_inv.grids.restore import Label
 from potfield_inv.grids.units import gravity_unit
 from potfield_inv.grids.wavenumbers import Wavenumbers
 
@@ -49,28 +59,25 @@ def apparent_density(
     {result}
     """
     depth = non_negative("depth", depth, "Depth is positive down.")
-    thickness, alpha = positive("thickness", thickness), checked_alpha(alpha)
+    thickness = positive("thickness", thickness)
 
     def layer(k: Wavenumbers) -> Array:
         across = np.maximum(k.radial * thickness, 1e-12)
         return -np.expm1(-across) / across
 
-    plans = {"reach": REACH * (depth + thickness), "distance": depth, "automatic": True}
-    with start(grid, padding, detrend, spacing, variable, workers, **plans) as job:
+    inverse = Inverse(checked_alpha(alpha), depth, smoothing=layer)
+    used = {"depth": depth, "thickness": thickness}
+    label = Label("apparent_density", used, units="kg/m^3", name="density")
+    reach = CONTINUATION_REACH * (depth + thickness)
+    plan = Plan(padding, detrend, reach=reach, distance=depth, thorough=True)
+    with use_workers(workers):
+        checked = check(grid, spacing, variable)
         slab = (
-            2
-            * np.pi
-            * GRAVITATIONAL_CONSTANT
-            * thickness
-            / gravity_unit(job.survey.frame.units)
+            2 * np.pi * GRAVITATIONAL_CONSTANT * thickness / gravity_unit(checked.units)
         )
-        values = job.stabilised(
-            lambda k: 1 / (slab * layer(k)),
-            lambda k: np.exp(-depth * k.radial) * layer(k),
-            alpha,
+        to_density = Filter(
+            lambda k: unchanged(k) / slab,
             lambda plane: plane.scaled(1 / slab),
+            radial=True,
         )
-        used = {"depth": depth, "thickness": thickness}
-        return job.finish(
-            values, "apparent_density", used, units="kg/m^3", name="density"
-        )
+        return run(checked, Operation(label, [to_density], inverse), plan).restored()

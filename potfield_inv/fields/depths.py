@@ -8,11 +8,22 @@ import numpy as np
 import xarray as xr
 
 from potfield_inv.base.checks import non_negative, positive, whole
-from potfield_inv.fields.manual import documented
+from potfield_inv.base.docstrings import documented
+from potfield_inv.base.numerics import TINY
 from potfield_inv.fields.spectrum import radial_spectrum
-from potfield_inv.grids.frame import GridLike, SpacingLike
+from potfield_inv.grids.checked import SpacingLike
+from potfield_inv.grids.labels import GridLike
 
+#: A line through fewer rings has no error to speak of, and more stretches fit anything.
 _FEWEST_RINGS, _MOST_SEGMENTS = 4, 3
+#: Rings count while their power is this many times the noise's.
+_CLEAR_OF_NOISE = 3
+#: The share of a ring's power that is signal, at least, so that its logarithm exists.
+_LEAST_SIGNAL = 0.1
+#: No real log spectrum follows a line with less variance than this, however many nodes.
+_MISFIT_VARIANCE = 0.02
+#: Each stretch costs this many times the log of the rings, so that it must earn its place.
+_STRETCH_COST = 4
 
 
 @documented
@@ -50,9 +61,11 @@ def source_depths(
     slope = non_negative("slope", slope)
     table = radial_spectrum(grid, spacing=spacing, variable=variable, workers=workers)
     k, power, noise = (table[name].values for name in ("wavenumber", "power", "noise"))
-    clear = int(np.cumprod((power > 3 * noise) & (k <= table.fit_limit)).sum())
-    height = np.log(np.maximum(power - noise, 0.1 * power) * k**slope + 1e-300)
-    weight = (1 / table["count"].values + 0.02) ** -0.5
+    clear = int(
+        np.cumprod((power > _CLEAR_OF_NOISE * noise) & (k <= table.fit_limit)).sum()
+    )
+    height = np.log(np.maximum(power - noise, _LEAST_SIGNAL * power) * k**slope + TINY)
+    weight = (1 / table["count"].values + _MISFIT_VARIANCE) ** -0.5
 
     @cache
     def line(first: int, end: int) -> tuple[float, float, float, float]:
@@ -68,7 +81,9 @@ def source_depths(
         )
 
     def cost(runs: list[tuple[int, int]]) -> float:
-        return sum(line(*run)[0] for run in runs) + 4 * np.log(clear) * len(runs)
+        return sum(line(*run)[0] for run in runs) + _STRETCH_COST * np.log(clear) * len(
+            runs
+        )
 
     if segments is None or isinstance(segments, int):
         counts = (
@@ -97,7 +112,9 @@ def source_depths(
     runs = min(choices, key=cost) if len(choices) > 1 else choices[0]
     _, depths, errors, levels = np.array([line(*run) for run in runs]).T
     fitted = np.full((len(runs), len(k)), np.nan)
-    for row, (first, end), depth, level in zip(fitted, runs, depths, levels):
+    for row, (first, end), depth, level in zip(
+        fitted, runs, depths, levels, strict=True
+    ):
         row[first:end] = (
             np.exp(level - 2 * depth * k[first:end]) / k[first:end] ** slope
         )

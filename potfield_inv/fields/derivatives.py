@@ -1,69 +1,108 @@
 """Derivatives, the vertical integral, and the edge detectors made of derivatives."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from potfield_inv.base.checks import positive, whole
+from potfield_inv.base.docstrings import documented
+from potfield_inv.base.threads import use_workers
 from potfield_inv.base.types import Array
-from potfield_inv.fields.alpha import checked_alpha
-from potfield_inv.fields.filtering import Job, dropped, start
-from potfield_inv.fields.manual import documented
-from potfield_inv.grids.frame import Grid, GridLike, SpacingLike
-from potfield_inv.grids.trend import Plane
+from potfield_inv.filtering.alpha import checked_alpha
+from potfield_inv.filtering.operation import (
+    Filter,
+    Inverse,
+    Operation,
+    Plan,
+    dropped,
+    product,
+)
+from potfield_inv.filtering.path import run
+from potfield_inv.grids.checked import CheckedGrid, SpacingLike, check
+from potfield_inv.grids.labels import Grid, GridLike
+from potfield_inv.grids.plane import Plane
+from potfield_inv.grids.restore import Label
 from potfield_inv.grids.units import per_metre
 from potfield_inv.grids.wavenumbers import Wavenumbers
 
+#: Keeps the integral that α refers to finite at k = 0; it alters nothing that α damps.
+_INTEGRAL_FLOOR = 1e-4
+_AXES = ("easting", "northing", "upward")
 
-def _derivative(
-    job: Job, axis: str, order: float, alpha: float | str, last: bool
-) -> Array:
-    frame = job.survey.frame
-    cell = math.sqrt(frame.spacing[0] * frame.spacing[1])
 
-    def exact(k: Wavenumbers) -> Array:
+def _derivative(grid: CheckedGrid, axis: str, order: float) -> Filter:
+    """The exact derivative along one of the true axes."""
+    spacing, rotation = grid.spacing, grid.lattice.rotation
+
+    def response(k: Wavenumbers) -> Array:
         if axis == "upward":
             return (-1) ** math.ceil(order) * k.radial**order
         return (1j * (k.east if axis == "easting" else k.north)) ** int(order)
 
-    def integral(k: Wavenumbers) -> Array:
-        """The same in all three directions, so that they stay parts of one field."""
-        return 1 / ((k.radial * cell) ** order + 1e-4)
-
     def slope(plane: Plane) -> Plane:
         if axis == "upward" or order > 1:
             return Plane()
-        along = plane.per_row / frame.spacing[0], plane.per_column / frame.spacing[1]
+        along_y = np.array(plane.per_row / spacing[0])
+        along_x = np.array(plane.per_column / spacing[1])
         gradient = Wavenumbers(
-            np.array(along[0]), np.array(along[1]), frame.lattice.rotation
-        )
+            along_y, along_x, rotation
+        )  # It turns as a wavenumber does.
         return Plane(float(gradient.east if axis == "easting" else gradient.north))
 
-    return job.stabilised(exact, integral, checked_alpha(alpha), slope, last=last)
+    return Filter(response, slope)
 
 
-def _single(job: Job, axis: str, order: float, alpha: float | str) -> Grid:
-    values, units = _derivative(job, axis, order, alpha, True), job.survey.frame.units
-    return job.finish(
-        values, f"derivative_{axis}", {"order": order}, units=per_metre(units, order)
-    )
-
-
-def _combined(
-    job: Job,
-    name: str,
+def _derivatives(
+    grid: CheckedGrid,
+    label: Label,
+    axes: Sequence[str],
+    order: float,
     alpha: float | str,
-    combine: Callable[..., Array],
-    axes: int = 3,
-) -> Grid:
-    parts = [
-        _derivative(job, axis, 1, alpha, last=number == axes)
-        for number, axis in enumerate(("easting", "northing", "upward")[:axes], 1)
+) -> Operation:
+    """Derivatives along these axes, damped as the inverse of an integral."""
+    exact = [_derivative(grid, axis, order) for axis in axes]
+    if not (alpha := checked_alpha(alpha)):
+        used = label.parameters | {"alpha": alpha}
+        return Operation(replace(label, parameters=used), exact)
+    cell = math.sqrt(grid.spacing[0] * grid.spacing[1])
+
+    def integral(k: Wavenumbers) -> Array:
+        """The same in all three directions, so that they stay parts of one field."""
+        return 1 / ((k.radial * cell) ** order + _INTEGRAL_FLOOR)
+
+    filters = [
+        replace(each, response=product(each.response, integral)) for each in exact
     ]
-    values = combine(np.hypot(*parts[:2]), *parts[2:])
-    units = "rad" if name == "tilt_angle" else per_metre(job.survey.frame.units, 1)
-    return job.finish(values, name, {}, units=units)
+    return Operation(label, filters, Inverse(alpha, smoothing=integral))
+
+
+def _along(
+    grid: CheckedGrid, axis: str, order: float, alpha: float | str, plan: Plan
+) -> Grid:
+    label = Label(f"derivative_{axis}", {"order": order}, per_metre(grid.units, order))
+    return run(grid, _derivatives(grid, label, [axis], order, alpha), plan).restored()
+
+
+def _from_gradient(
+    grid: CheckedGrid,
+    label: Label,
+    combine: Callable[..., Array],
+    alpha: float | str,
+    plan: Plan,
+    axes: Sequence[str] = _AXES,
+) -> Grid:
+    operation = replace(_derivatives(grid, label, axes, 1, alpha), combine=combine)
+    return run(grid, operation, plan).restored()
+
+
+def _tilt(east: Array, north: Array, up: Array) -> Array:
+    return np.arctan2(-up, np.hypot(east, north))
+
+
+def _length(east: Array, north: Array, up: Array) -> Array:
+    return np.hypot(np.hypot(east, north), up)
 
 
 @documented
@@ -96,8 +135,10 @@ def derivative_upward(
     -------
     {result}
     """
-    with start(grid, padding, detrend, spacing, variable, workers) as job:
-        return _single(job, "upward", positive("order", order), alpha)
+    order = positive("order", order)
+    with use_workers(workers):
+        checked = check(grid, spacing, variable)
+        return _along(checked, "upward", order, alpha, Plan(padding, detrend))
 
 
 @documented
@@ -129,8 +170,10 @@ def derivative_easting(
     -------
     {result}
     """
-    with start(grid, padding, detrend, spacing, variable, workers) as job:
-        return _single(job, "easting", whole("order", order, 1), alpha)
+    order = whole("order", order, 1)
+    with use_workers(workers):
+        checked = check(grid, spacing, variable)
+        return _along(checked, "easting", order, alpha, Plan(padding, detrend))
 
 
 @documented
@@ -162,8 +205,10 @@ def derivative_northing(
     -------
     {result}
     """
-    with start(grid, padding, detrend, spacing, variable, workers) as job:
-        return _single(job, "northing", whole("order", order, 1), alpha)
+    order = whole("order", order, 1)
+    with use_workers(workers):
+        checked = check(grid, spacing, variable)
+        return _along(checked, "northing", order, alpha, Plan(padding, detrend))
 
 
 def over_wavenumber(k: Wavenumbers) -> Array:
@@ -196,12 +241,12 @@ def vertical_integral(
     -------
     {result}
     """
-    with start(
-        grid, padding, detrend, spacing, variable, workers, reach=np.inf, automatic=True
-    ) as job:
-        values = job.filter(lambda k: -over_wavenumber(k), dropped, radial=True)
-        units = per_metre(job.survey.frame.units, -1)
-        return job.finish(values, "vertical_integral", {}, units=units)
+    integral = Filter(lambda k: -over_wavenumber(k), dropped, radial=True)
+    plan = Plan(padding, detrend, reach=np.inf, thorough=True)
+    with use_workers(workers):
+        checked = check(grid, spacing, variable)
+        label = Label("vertical_integral", units=per_metre(checked.units, -1))
+        return run(checked, Operation(label, [integral]), plan).restored()
 
 
 @documented
@@ -231,10 +276,10 @@ def tilt_angle(
     -------
     {result}
     """
-    with start(grid, padding, detrend, spacing, variable, workers) as job:
-        return _combined(
-            job, "tilt_angle", alpha, lambda flat, up: np.arctan2(-up, flat)
-        )
+    with use_workers(workers):
+        checked = check(grid, spacing, variable)
+        label = Label("tilt_angle", units="rad")
+        return _from_gradient(checked, label, _tilt, alpha, Plan(padding, detrend))
 
 
 @documented
@@ -261,8 +306,10 @@ def total_gradient_amplitude(
     -------
     {result}
     """
-    with start(grid, padding, detrend, spacing, variable, workers) as job:
-        return _combined(job, "total_gradient_amplitude", alpha, np.hypot)
+    with use_workers(workers):
+        checked = check(grid, spacing, variable)
+        label = Label("total_gradient_amplitude", units=per_metre(checked.units, 1))
+        return _from_gradient(checked, label, _length, alpha, Plan(padding, detrend))
 
 
 @documented
@@ -289,5 +336,8 @@ def total_horizontal_gradient(
     -------
     {result}
     """
-    with start(grid, padding, detrend, spacing, variable, workers) as job:
-        return _combined(job, "total_horizontal_gradient", alpha, lambda flat: flat, 2)
+    with use_workers(workers):
+        checked = check(grid, spacing, variable)
+        label = Label("total_horizontal_gradient", units=per_metre(checked.units, 1))
+        plan = Plan(padding, detrend)
+        return _from_gradient(checked, label, np.hypot, alpha, plan, _AXES[:2])

@@ -1,9 +1,12 @@
 """Filling blanks."""
 
+from potfield_inv.base.docstrings import documented
 from potfield_inv.base.threads import use_workers
-from potfield_inv.fields.manual import documented
-from potfield_inv.grids.frame import Frame, Grid, GridLike, SpacingLike
-from potfield_inv.grids.tiles import survey_of
+from potfield_inv.filtering.operation import Plan
+from potfield_inv.filtering.path import extend, fit
+from potfield_inv.grids.checked import SpacingLike, check
+from potfield_inv.grids.labels import Grid, GridLike
+from potfield_inv.grids.restore import Label, restore
 
 
 @documented
@@ -30,7 +33,10 @@ def fill_gaps(
         Arranged as `grid`, with no blanks. A bare array gives a bare array.
     """
     with use_workers(workers):
-        frame = Frame.of(grid, spacing, variable, lazy=True)
-        filled = survey_of(frame, automatic=True).filled()
-        values = filled if frame.blanks else filled.copy()
-        return frame.hand_back(frame.result(values, "fill_gaps", {}))
+        checked = check(grid, spacing, variable)
+        if checked.has_blanks:
+            plan = Plan(thorough=True)
+            values = extend(checked, fit(checked, plan), plan).filled()
+        else:
+            values = checked.values.copy()
+        return restore(checked, values, Label("fill_gaps"))

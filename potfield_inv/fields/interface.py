@@ -6,14 +6,22 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from potfield_inv.base.checks import finite, non_negative, positive, whole
+from potfield_inv.base.docstrings import documented
+from potfield_inv.base.numerics import rms
 from potfield_inv.base.progress import report
 from potfield_inv.base.threads import use_workers
 from potfield_inv.base.types import Array
-from potfield_inv.fields.manual import documented
 from potfield_inv.fields.parker import GRAVITATIONAL_CONSTANT, relief_spectrum
-from potfield_inv.fields.spectrum import noise_level
-from potfield_inv.grids.frame import Frame, Grid, GridLike, SpacingLike
-from potfield_inv.grids.survey import Survey
+from potfield_inv.filtering.operation import (
+    Plan,
+)
+from potfield_inv.filtering.path import fit
+from potfield_inv.filtering.whole import WholeGrid, extend_whole
+from potfield_inv.fitting.model import SpectrumModel
+from potfield_inv.fitting.summary import noise_level
+from potfield_inv.grids.checked import CheckedGrid, SpacingLike, check
+from potfield_inv.grids.labels import Grid, GridLike
+from potfield_inv.grids.restore import Label, restore
 from potfield_inv.grids.units import gravity_unit
 from potfield_inv.grids.wavenumbers import Wavenumbers
 from potfield_inv.spectral.acceleration import Anderson
@@ -25,6 +33,21 @@ if TYPE_CHECKING:
 
 #: The iteration ends when a step moves the interface by this share of its relief.
 _TOLERANCE = 1e-4
+#: A few steps, to this many times the tolerance, find depths to precondition the rest by.
+_FIRST_STEPS, _FIRST_SLACK = 8, 10
+#: Parker's series is summed to this share of the relief, well within the tolerance.
+_SERIES_TOLERANCE = 1e-7
+#: Steps that Anderson's mixing remembers.
+_MEMORY = 12
+#: Keeps the damping's logarithm, and the fall of the nearest response, finite.
+_MOST_LOG_DAMPING, _MOST_FALL = 80, 200
+#: Relief that has grown to this many times its first estimate has diverged.
+_MOST_GROWTH = 20
+#: The interface may stand above the observations by this share of its relief, plus this
+#: many deviations of the noise.
+_MOST_RISE, _RISE_IN_NOISE = 0.05, 5
+#: A contrast below this many kg/m³ was surely given in g/cm³.
+_LEAST_CONTRAST = 5
 
 
 class ConvergenceError(ValueError):
@@ -55,7 +78,7 @@ class InterfaceResult:
     residual: Grid
     history: Array
     noise_level: float
-    _frame: Frame
+    _checked: CheckedGrid
 
     def plot(self) -> "Figure":
         """Draw the depth, the residual and the history, and return the figure."""
@@ -64,7 +87,7 @@ class InterfaceResult:
         return report(self)
 
     def __repr__(self) -> str:
-        depth, units = np.asarray(self.grid), self._frame.units or "mGal"
+        depth, units = np.asarray(self.grid), self._checked.units or "mGal"
         return (
             f"depth         {np.nanmin(depth):.0f} to {np.nanmax(depth):.0f} m\n"
             f"steps         {len(self.history)}\n"
@@ -77,21 +100,26 @@ class _Inversion:
     """Finds the interface over the whole extended grid, all in metres of slab."""
 
     def __init__(
-        self, survey: Survey, slab: float, depth: float, is_mean: bool
+        self,
+        extended: WholeGrid,
+        model: SpectrumModel,
+        slab: float,
+        depth: float,
+        is_mean: bool,
     ) -> None:
-        self._model, self._slab = survey.settled_model(), slab
-        self._depth, self._is_mean = depth, is_mean
-        data = survey.trend.add(survey.extended.array()) / slab
+        self._model = model
+        self._slab = slab
+        self._depth = depth
+        self._is_mean = is_mean
+        data = extended.plane.add(extended.transform.periodic.array()) / slab
         self._data = rfft2(data)
-        self._k = Wavenumbers.of(data.shape, survey.frame.spacing)
+        self._k = Wavenumbers.of(data.shape, extended.grid.spacing)
         self.seen = np.zeros(data.shape, bool)
-        values = survey.frame.values
+        values = extended.grid.values
         self.seen[: len(values), : values.shape[1]] = np.isfinite(values)
         self.depth = self._levelled(depth - data)
         self.residual = data
-        self._width = max(
-            n * size for n, size in zip(values.shape, survey.frame.spacing)
-        )
+        self._width = extended.grid.width
         self.history: list[float] = []
 
     def _levelled(self, depth: Array) -> Array:
@@ -114,27 +142,32 @@ class _Inversion:
         # Damp as a Wiener filter would at the typical depth. Precondition for the
         # shallowest, where the response is strongest, so that no step overshoots.
         damping = np.exp(
-            np.clip(model.log_noise_to_signal(k), -80, 80)
+            np.clip(model.log_noise_to_signal(k), -_MOST_LOG_DAMPING, _MOST_LOG_DAMPING)
             - np.minimum(k.radial, model.crossover()) * typical
         )
         damping[0, 0] = 0
-        nearest = np.exp(-np.minimum(k.radial * max(self.depth.min(), 0), 200))
+        nearest = np.exp(-np.minimum(k.radial * max(self.depth.min(), 0), _MOST_FALL))
         inverse = pseudo_inverse(nearest, damping * nearest)
-        mixer, columns = Anderson(memory=12), self.depth.shape[1]
+        mixer = Anderson(_MEMORY)
+        columns = self.depth.shape[1]
         for _ in range(steps):
             report("Inverting", None)
-            left = self._data - relief_spectrum(self.depth, k.radial, 1e-7 * relief)
+            left = self._data - relief_spectrum(
+                self.depth, k.radial, _SERIES_TOLERANCE * relief
+            )
             left[0, 0] = (
                 0 if self._is_mean else left[0, 0] - self._depth * self.depth.size
             )
             self.residual = irfft2(left, columns) * self._slab
-            self.history.append(float(np.sqrt(np.mean(self.residual[self.seen] ** 2))))
+            self.history.append(rms(self.residual[self.seen]))
             step = irfft2(inverse * (left + damping * rfft2(self.depth)), columns)
-            if np.sqrt(np.mean(step[self.seen] ** 2)) < tolerance * relief:
+            if rms(step[self.seen]) < tolerance * relief:
                 return True
             self.depth = mixer.next(self.depth, self._levelled(self.depth - step))
             # Relief deeper than the grid is wide has no gravity to tell it by.
-            if not np.ptp(self.depth[self.seen]) < min(20 * relief, self._width):
+            if not np.ptp(self.depth[self.seen]) < min(
+                _MOST_GROWTH * relief, self._width
+            ):
                 raise self.fail("the interface's relief grew without bound")
         return False
 
@@ -189,7 +222,7 @@ def invert_interface(
     """
     if (mean_depth is None) == (reference_depth is None):
         raise ValueError("Give one of mean_depth and reference_depth, in metres.")
-    if abs(contrast := finite("density_contrast", density_contrast)) < 5:
+    if abs(contrast := finite("density_contrast", density_contrast)) < _LEAST_CONTRAST:
         raise ValueError(
             f"density_contrast is {contrast:g} kg/m³, too small for an interface. "
             "If it is in g/cm³, multiply it by 1000."
@@ -203,24 +236,29 @@ def invert_interface(
         used = {"reference_depth": depth}
     steps = whole("max_steps", max_steps, 1)
     with use_workers(workers):
-        frame = Frame.of(grid, spacing, variable)
-        slab = 2 * np.pi * GRAVITATIONAL_CONSTANT * contrast / gravity_unit(frame.units)
-        rise = (frame.values - (np.nanmean(frame.values) if is_mean else 0)) / slab
+        checked = check(grid, spacing, variable, load=True)
+        slab = (
+            2 * np.pi * GRAVITATIONAL_CONSTANT * contrast / gravity_unit(checked.units)
+        )
+        rise = (checked.values - (np.nanmean(checked.values) if is_mean else 0)) / slab
         shallowest = max(depth - float(np.nanmax(rise)), 0)
-        survey = Survey(
-            frame,
+        plan = Plan(
             detrend=False,
+            noise=noise,
             reach=np.inf,
             distance=shallowest / 2,
-            automatic=True,
-            noise=noise,
+            thorough=True,
         )
-        inversion = _Inversion(survey, slab, depth, is_mean)
-        inversion.run(min(8, steps // 2), 10 * _TOLERANCE)
+        extended = extend_whole(checked, fit(checked, plan), plan)
+        assert extended.fit is not None
+        inversion = _Inversion(extended, extended.fit.model, slab, depth, is_mean)
+        inversion.run(min(_FIRST_STEPS, steps // 2), _FIRST_SLACK * _TOLERANCE)
         settled = inversion.run(steps - len(inversion.history), _TOLERANCE)
         inside = inversion.depth[inversion.seen]
-        sigma = noise_level(survey)
-        if -inside.min() > 0.05 * np.ptp(inside) + 5 * sigma / abs(slab):
+        sigma = noise_level(extended.fit)
+        if -inside.min() > _MOST_RISE * np.ptp(inside) + _RISE_IN_NOISE * sigma / abs(
+            slab
+        ):
             raise inversion.fail(
                 f"the interface would rise {-inside.min():.0f} m above the observations"
             )
@@ -228,11 +266,8 @@ def invert_interface(
             raise inversion.fail(f"the interface was still moving after {steps} steps")
 
     def on_grid(values: Array, name: str, units: str) -> Grid:
-        kept = survey.blanked(
-            values[: frame.values.shape[0], : frame.values.shape[1]].copy()
-        )
-        made = frame.result(kept, "invert_interface", used, units=units, name=name)
-        return frame.hand_back(made)
+        kept = checked.blank(values[: checked.shape[0], : checked.shape[1]].copy())
+        return restore(checked, kept, Label("invert_interface", used, units, name))
 
     used["density_contrast"] = contrast
     return InterfaceResult(
@@ -240,5 +275,5 @@ def invert_interface(
         on_grid(inversion.residual, "residual", ""),
         np.array(inversion.history),
         sigma,
-        frame,
+        checked,
     )

@@ -2,23 +2,38 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from potfield_inv.base.checks import finite, positive
+from potfield_inv.base.docstrings import documented
+from potfield_inv.base.threads import use_workers
 from potfield_inv.base.types import Array
-from potfield_inv.fields.alpha import checked_alpha
 from potfield_inv.fields.derivatives import over_wavenumber
-from potfield_inv.fields.filtering import Job, dropped, start
-from potfield_inv.fields.manual import documented
 from potfield_inv.fields.parker import GRAVITATIONAL_CONSTANT
-from potfield_inv.grids.frame import Grid, GridLike, SpacingLike
+from potfield_inv.filtering.alpha import checked_alpha
+from potfield_inv.filtering.operation import Filter, Inverse, Operation, Plan, dropped
+from potfield_inv.filtering.path import run
+from potfield_inv.fitting.fit import Fit
+from potfield_inv.grids.checked import SpacingLike, check
+from potfield_inv.grids.labels import Grid, GridLike
+from potfield_inv.grids.restore import Label
 from potfield_inv.grids.units import magnetic_unit
 from potfield_inv.grids.wavenumbers import Response, Wavenumbers
-from potfield_inv.spectral.filters import power, pseudo_inverse
+from potfield_inv.spectral.filters import power
 
-#: How strongly the grid's edges blur the directions of its longest wavelengths.
-_LEAKAGE, _LEAST = 1e-2, 1e-5
+#: The grid's edges blur the directions of its longest wavelengths, which leaks this share
+#: of their power into the directions that the field hardly shows; and at least the second.
+_LEAKAGE, _LEAST_LEAKAGE = 1e-2, 1e-5
+#: Those directions are the ones whose |λ|² is below about this.
+_HIDDEN = 0.05
+#: α is at most this, which stops everything and keeps its logarithm finite.
+_MOST_ALPHA = 1e12
+#: An eigenvalue below this is taken as the zero of the magnetic equator.
+_AT_EQUATOR = 1e-6
+#: The magnetic constant over 4π, and m/s² in a milligal.
+_MAGNETIC_CONSTANT, _MILLIGAL = 1e-7, 1e-5
 
 
 def _direction_factor(k: Wavenumbers, inclination: float, declination: float) -> Array:
@@ -26,6 +41,12 @@ def _direction_factor(k: Wavenumbers, inclination: float, declination: float) ->
     dip, azimuth = math.radians(inclination), math.radians(declination)
     along = k.east * math.sin(azimuth) + k.north * math.cos(azimuth)
     return math.sin(dip) + 1j * math.cos(dip) * along * over_wavenumber(k)
+
+
+def _inclination(name: str, value: float) -> float:
+    if abs(angle := finite(name, value)) > 90:
+        raise ValueError(f"{name} must be from -90 to 90 degrees, not {angle:g}.")
+    return angle
 
 
 @dataclass(frozen=True)
@@ -38,22 +59,27 @@ class Directions:
     magnetization_declination: float
 
     @classmethod
-    def checked(cls, *angles: float | None) -> "Directions":
-        if (angles[2] is None) != (angles[3] is None):
+    def checked(
+        cls,
+        inclination: float,
+        declination: float,
+        magnetization_inclination: float | None = None,
+        magnetization_declination: float | None = None,
+    ) -> "Directions":
+        if (magnetization_inclination is None) != (magnetization_declination is None):
             raise ValueError(
                 "Give both magnetization_inclination and magnetization_declination, "
                 "or neither for induced magnetization."
             )
-        given = angles[:2] * 2 if angles[2] is None else angles
-        numbers = {
-            name: finite(name, angle) for name, angle in zip(cls.__annotations__, given)
-        }
-        for name, angle in numbers.items():
-            if "inclination" in name and abs(angle) > 90:
-                raise ValueError(
-                    f"{name} must be from -90 to 90 degrees, not {angle:g}."
-                )
-        return cls(**numbers)
+        if magnetization_inclination is None:
+            magnetization_inclination = inclination
+            magnetization_declination = declination
+        return cls(
+            _inclination("inclination", inclination),
+            finite("declination", declination),
+            _inclination("magnetization_inclination", magnetization_inclination),
+            finite("magnetization_declination", magnetization_declination),
+        )
 
     def eigenvalues(self, k: Wavenumbers) -> Array:
         """From the field at the pole to the one observed; the mean is unchanged."""
@@ -64,45 +90,38 @@ class Directions:
         return np.where(k.radial > 0, field * sources, 1)
 
 
-def _to_pole(job: Job, directions: Directions, alpha: float | str) -> Response:
-    """The stabilised reduction to the pole."""
-    survey, alpha = job.survey, job.alpha(checked_alpha(alpha), directions.eigenvalues)
-    if not isinstance(alpha, str):
-        weakest = math.prod(
-            math.sin(math.radians(angle))
-            for angle in (directions.inclination, directions.magnetization_inclination)
-        )
-        if not alpha and abs(weakest) < 1e-6:
-            raise ValueError(
-                "At the magnetic equator alpha=0 has no solution; use 'adaptive'."
-            )
-        return lambda k: pseudo_inverse(directions.eigenvalues(k), alpha)
-
-    # At the pole the signal is taken to be the same in all directions.
-    model, step = survey.settled_model(), survey.periodogram.step
-    radial = np.geomspace(
-        step / 4, np.pi * math.hypot(*(1 / d for d in model.spacing)), 200
-    )
+def _fitted_alpha(directions: Directions, fit: Fit) -> Response:
+    """Noise over the signal at the pole, which is taken to be alike in all directions."""
+    model, step = fit.model, fit.periodogram.step
+    radial = np.geomspace(step / 4, Wavenumbers.highest(model.spacing), 200)
     rings = Wavenumbers.rings(radial)
-    signal = (
-        np.exp(model.log_signal(rings)).mean(1)
-        / power(directions.eigenvalues(rings)).mean()
-    )
-    damping = model.noise / np.maximum(signal, 1e-12 * model.noise)
-    leaked = _LEAKAGE * (step / np.maximum(radial, step)) ** 2 + _LEAST
+    observed = np.exp(model.log_signal(rings)).mean(1)
+    at_pole = observed / power(directions.eigenvalues(rings)).mean()
+    log_alpha = np.log(model.noise / np.maximum(at_pole, model.noise / _MOST_ALPHA))
+    leaked = _LEAKAGE * (step / np.maximum(radial, step)) ** 2 + _LEAST_LEAKAGE
 
-    def response(k: Wavenumbers) -> Array:
-        eigenvalues = directions.eigenvalues(k)
-        noise = np.exp(
-            np.interp(k.radial, radial, np.log(damping))
-        ) * model.noise_ratio(k)
-        # Leakage matters only in the directions that the field hardly shows.
-        hidden = np.exp(-power(eigenvalues) / 0.05)
-        return pseudo_inverse(
-            eigenvalues, noise + hidden * np.interp(k.radial, radial, leaked)
+    def alpha(k: Wavenumbers) -> Array:
+        noise = np.exp(np.interp(k.radial, radial, log_alpha)) * model.noise_ratio(k)
+        hidden = np.exp(-power(directions.eigenvalues(k)) / _HIDDEN)
+        return noise + hidden * np.interp(k.radial, radial, leaked)
+
+    return alpha
+
+
+def _to_pole(directions: Directions, alpha: float | str) -> Inverse:
+    """The reduction to the pole."""
+    alpha = checked_alpha(alpha)
+    field_dip = math.sin(math.radians(directions.inclination))
+    source_dip = math.sin(math.radians(directions.magnetization_inclination))
+    if not alpha and abs(field_dip * source_dip) < _AT_EQUATOR:
+        raise ValueError(
+            "At the magnetic equator alpha=0 has no solution; use 'adaptive'."
         )
-
-    return response
+    return Inverse(
+        alpha,
+        smoothing=directions.eigenvalues,
+        fitted_alpha=partial(_fitted_alpha, directions),
+    )
 
 
 @documented
@@ -141,11 +160,11 @@ def reduction_to_pole(
     angles = Directions.checked(
         inclination, declination, magnetization_inclination, magnetization_declination
     )
-    with start(
-        grid, padding, detrend, spacing, variable, workers, reach=np.inf, automatic=True
-    ) as job:
-        values = job.filter(_to_pole(job, angles, alpha))
-        return job.finish(values, "reduction_to_pole", vars(angles))
+    label = Label("reduction_to_pole", vars(angles))
+    operation = Operation(label, [Filter()], _to_pole(angles, alpha))
+    plan = Plan(padding, detrend, reach=np.inf, thorough=True)
+    with use_workers(workers):
+        return run(check(grid, spacing, variable), operation, plan).restored()
 
 
 @documented
@@ -182,13 +201,12 @@ def reduction_to_equator(
     angles = Directions.checked(
         inclination, declination, magnetization_inclination, magnetization_declination
     )
-    equator = Directions.checked(0, declination, None, None)
-    with start(
-        grid, padding, detrend, spacing, variable, workers, reach=np.inf, automatic=True
-    ) as job:
-        to_pole = _to_pole(job, angles, alpha)
-        values = job.filter(lambda k: to_pole(k) * equator.eigenvalues(k))
-        return job.finish(values, "reduction_to_equator", vars(angles))
+    equator = Directions.checked(0, declination)
+    label = Label("reduction_to_equator", vars(angles))
+    operation = Operation(label, [Filter(equator.eigenvalues)], _to_pole(angles, alpha))
+    plan = Plan(padding, detrend, reach=np.inf, thorough=True)
+    with use_workers(workers):
+        return run(check(grid, spacing, variable), operation, plan).restored()
 
 
 @documented
@@ -237,19 +255,12 @@ def pseudo_gravity(
         "density_contrast": density_contrast,
         "magnetization": magnetization,
     }
-    with start(
-        grid, padding, detrend, spacing, variable, workers, reach=np.inf, automatic=True
-    ) as job:
-        # 1e-7 is the magnetic constant over 4π, and 1e-5 m/s² a milligal.
-        scale = (
-            GRAVITATIONAL_CONSTANT
-            * ratio
-            / 1e-7
-            * magnetic_unit(job.survey.frame.units)
-            / 1e-5
-        )
-        to_pole = _to_pole(job, angles, alpha)
-        values = job.filter(lambda k: to_pole(k) * scale * over_wavenumber(k), dropped)
-        return job.finish(
-            values, "pseudo_gravity", used, units="mGal", name="pseudo_gravity"
-        )
+    label = Label("pseudo_gravity", used, units="mGal", name="pseudo_gravity")
+    to_pole = _to_pole(angles, alpha)
+    plan = Plan(padding, detrend, reach=np.inf, thorough=True)
+    with use_workers(workers):
+        checked = check(grid, spacing, variable)
+        poisson = GRAVITATIONAL_CONSTANT * ratio / _MAGNETIC_CONSTANT
+        scale = poisson * magnetic_unit(checked.units) / _MILLIGAL
+        integral = Filter(lambda k: scale * over_wavenumber(k), dropped)
+        return run(checked, Operation(label, [integral], to_pole), plan).restored()

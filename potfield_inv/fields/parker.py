@@ -2,10 +2,13 @@
 
 import numpy as np
 
+from potfield_inv.base.numerics import TINY
 from potfield_inv.base.types import Array
 from potfield_inv.spectral.fftw import rfft2
 
 GRAVITATIONAL_CONSTANT = 6.6743e-11
+#: Only a bound on the loop: even an interface that reaches the observations needs fewer.
+_MOST_TERMS = 2000
 
 
 def relief_spectrum(depth: Array, radial: Array, tolerance: float) -> Array:
@@ -21,9 +24,9 @@ def relief_spectrum(depth: Array, radial: Array, tolerance: float) -> Array:
     relief = (middle - below) / half
     total = rfft2(below - depth - middle)
     power, log_factor = np.ones_like(relief), np.log(half) - radial * middle
-    log_ratio = np.log(np.maximum(radial * half, 1e-300))
+    log_ratio = np.log(np.maximum(radial * half, TINY))
     small = 0
-    for order in range(2, 2000):
+    for order in range(2, _MOST_TERMS):
         power *= relief
         term = np.exp(log_factor) * rfft2(power)
         total += term

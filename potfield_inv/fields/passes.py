@@ -5,27 +5,37 @@ import math
 import numpy as np
 
 from potfield_inv.base.checks import finite, one_of, positive, whole
+from potfield_inv.base.docstrings import documented
+from potfield_inv.base.threads import use_workers
 from potfield_inv.base.types import Array
-from potfield_inv.fields.filtering import dropped, start
-from potfield_inv.fields.manual import documented
-from potfield_inv.grids.frame import Grid, GridLike, SpacingLike
+from potfield_inv.filtering.operation import (
+    Filter,
+    Operation,
+    Plan,
+    dropped,
+)
+from potfield_inv.filtering.path import run
+from potfield_inv.grids.checked import SpacingLike, check
+from potfield_inv.grids.labels import Grid, GridLike
+from potfield_inv.grids.restore import Label
 from potfield_inv.grids.wavenumbers import Response, Wavenumbers
 
 #: How many of its wavelengths a filter reaches.
 _REACH = 3
+#: Keeps a Butterworth filter's power within single precision.
+_MOST_POWER = 1e30
+#: The order of the high-pass that spares broad geology from a directional filter.
+_SPARING_ORDER = 4
 
 
 def _low(wavelength: float, kind: str, order: int) -> Response:
     one_of("kind", kind, ("butterworth", "gaussian"))
-    length, exponent = (
-        positive("wavelength", wavelength) / (2 * np.pi),
-        2 * whole("order", order, 1),
-    )
+    length = positive("wavelength", wavelength) / (2 * np.pi)
+    exponent = 2 * whole("order", order, 1)
     if kind == "gaussian":
         return lambda k: np.exp(-((k.radial * length) ** 2) / 2)
-    return lambda k: (
-        1 / (1 + np.minimum(k.radial * length, 1e30 ** (1 / exponent)) ** exponent)
-    )
+    furthest = _MOST_POWER ** (1 / exponent)
+    return lambda k: 1 / (1 + np.minimum(k.radial * length, furthest) ** exponent)
 
 
 @documented
@@ -56,14 +66,12 @@ def lowpass(
     -------
     {result}
     """
-    low, used = (
-        _low(wavelength, kind, order),
-        {"wavelength": wavelength, "kind": kind, "order": order},
-    )
-    with start(
-        grid, padding, detrend, spacing, variable, workers, reach=_REACH * wavelength
-    ) as job:
-        return job.finish(job.filter(low, radial=True), "lowpass", used)
+    low = _low(wavelength, kind, order)
+    label = Label("lowpass", {"wavelength": wavelength, "kind": kind, "order": order})
+    operation = Operation(label, [Filter(low, radial=True)])
+    plan = Plan(padding, detrend, reach=_REACH * wavelength)
+    with use_workers(workers):
+        return run(check(grid, spacing, variable), operation, plan).restored()
 
 
 @documented
@@ -94,16 +102,12 @@ def highpass(
     -------
     {result}
     """
-    low, used = (
-        _low(wavelength, kind, order),
-        {"wavelength": wavelength, "kind": kind, "order": order},
-    )
-    with start(
-        grid, padding, detrend, spacing, variable, workers, reach=_REACH * wavelength
-    ) as job:
-        return job.finish(
-            job.filter(lambda k: 1 - low(k), dropped, radial=True), "highpass", used
-        )
+    low = _low(wavelength, kind, order)
+    label = Label("highpass", {"wavelength": wavelength, "kind": kind, "order": order})
+    operation = Operation(label, [Filter(lambda k: 1 - low(k), dropped, radial=True)])
+    plan = Plan(padding, detrend, reach=_REACH * wavelength)
+    with use_workers(workers):
+        return run(check(grid, spacing, variable), operation, plan).restored()
 
 
 @documented
@@ -141,11 +145,11 @@ def bandpass(
             f"shortest, {shortest:g} m, must be less than longest, {longest:g} m."
         )
     used = {"shortest": shortest, "longest": longest, "kind": kind, "order": order}
-    with start(
-        grid, padding, detrend, spacing, variable, workers, reach=_REACH * longest
-    ) as job:
-        values = job.filter(lambda k: fine(k) * (1 - coarse(k)), dropped, radial=True)
-        return job.finish(values, "bandpass", used)
+    band = Filter(lambda k: fine(k) * (1 - coarse(k)), dropped, radial=True)
+    operation = Operation(Label("bandpass", used), [band])
+    plan = Plan(padding, detrend, reach=_REACH * longest)
+    with use_workers(workers):
+        return run(check(grid, spacing, variable), operation, plan).restored()
 
 
 @documented
@@ -183,20 +187,21 @@ def directional_filter(
     -------
     {result}
     """
-    angle, spread = (
-        math.radians(finite("azimuth", azimuth)),
-        math.radians(positive("width", width)),
+    angle = math.radians(finite("azimuth", azimuth))
+    half_width = math.radians(positive("width", width))
+    broad = (
+        None if wavelength is None else _low(wavelength, "butterworth", _SPARING_ORDER)
     )
-    broad = None if wavelength is None else _low(wavelength, "butterworth", 4)
 
     def response(k: Wavenumbers) -> Array:
         along = k.east * math.sin(angle) + k.north * math.cos(angle)
         across = k.east * math.cos(angle) - k.north * math.sin(angle)
-        notch = 0.5 ** ((np.arctan2(abs(along), abs(across)) / spread) ** 2) * (
-            k.radial > 0
-        )
+        off_strike = np.arctan2(abs(along), abs(across))
+        notch = 0.5 ** ((off_strike / half_width) ** 2) * (k.radial > 0)
         return 1 - (notch * (1 - broad(k)) if broad else notch)
 
     used = {"azimuth": azimuth, "width": width, "wavelength": wavelength}
-    with start(grid, padding, detrend, spacing, variable, workers, reach=np.inf) as job:
-        return job.finish(job.filter(response), "directional_filter", used)
+    operation = Operation(Label("directional_filter", used), [Filter(response)])
+    plan = Plan(padding, detrend, reach=np.inf)
+    with use_workers(workers):
+        return run(check(grid, spacing, variable), operation, plan).restored()

@@ -6,33 +6,38 @@ import numpy as np
 import xarray as xr
 
 from potfield_inv.base.checks import finite, non_negative, warn
+from potfield_inv.base.docstrings import documented
 from potfield_inv.base.threads import use_workers
 from potfield_inv.base.types import Array
 from potfield_inv.fields.continuation import downward_continuation, upward_continuation
-from potfield_inv.fields.manual import documented
-from potfield_inv.grids.frame import (
-    Frame,
+from potfield_inv.grids.checked import CheckedGrid, SpacingLike, check
+from potfield_inv.grids.labels import (
     Grid,
     GridLike,
-    SpacingLike,
     as_data_array,
     decoded,
     height_name,
     height_unit,
 )
 from potfield_inv.grids.resample import resampled
-from potfield_inv.scattered.field import HarmonicField
+from potfield_inv.grids.restore import Label, arranged, as_given, labelled
+from potfield_inv.scattered.field import fit_field
 from potfield_inv.scattered.readings import Readings
 
+#: Fewer nodes than this cannot show a covariance.
+_FEWEST_NODES = 30
+#: A target within this share of the depth to the sources is what holds them down there.
+_AT_SOURCES = 0.03
 
-def _heights(name: str, surface: Any, frame: Frame) -> Array:
-    """A surface's height in metres at every node of the frame."""
+
+def _heights(name: str, surface: Any, checked: CheckedGrid) -> Array:
+    """A surface's height in metres at every node of the grid."""
     if not isinstance(surface, xr.Dataset) and np.ndim(surface) == 0:
         unit = height_unit(surface) if isinstance(surface, xr.DataArray) else 1
-        return np.full(frame.values.shape, finite(name, surface) * unit)
-    given, source = as_data_array(surface), frame.source
-    if isinstance(surface, xr.DataArray | xr.Dataset) and not frame.lattice.stated:
-        return resampled(given, frame.lattice) * height_unit(given)
+        return np.full(checked.shape, finite(name, surface) * unit)
+    given, source = as_data_array(surface), checked.source
+    if isinstance(surface, xr.DataArray | xr.Dataset) and not checked.lattice.stated:
+        return resampled(given, checked.lattice) * height_unit(given)
     if set(given.dims) == set(source.dims):
         given = given.transpose(*source.dims)
     if given.shape != source.shape:
@@ -40,24 +45,23 @@ def _heights(name: str, surface: Any, frame: Frame) -> Array:
             f"{name} has the shape {given.shape} and the grid {source.shape}. Without "
             "coordinates on both, they must be the same."
         )
-    values = frame.lattice.arrange(source.copy(deep=False, data=given.data))
+    values = checked.lattice.arrange(source.copy(deep=False, data=given.data))
     return decoded(given, np.asarray(values))[0].astype(float) * height_unit(given)
 
 
-def _between_levels(frame: Frame, rise: float, noise: float | None) -> Array:
+def _between_levels(checked: CheckedGrid, rise: float, noise: float | None) -> Array:
+    values = checked.values.astype(checked.dtype, copy=False)
     if rise >= 0:
-        return upward_continuation(frame.values, rise, spacing=frame.spacing)
-    return downward_continuation(
-        frame.values, -rise, noise=noise, spacing=frame.spacing
-    )
+        return upward_continuation(values, rise, spacing=checked.spacing)
+    return downward_continuation(values, -rise, noise=noise, spacing=checked.spacing)
 
 
 def _between_surfaces(
-    frame: Frame, seen: Array, start: Array, end: Array, noise: float | None
+    checked: CheckedGrid, seen: Array, start: Array, end: Array, noise: float | None
 ) -> tuple[Array, float]:
-    north, east = np.indices(seen.shape) * np.array(frame.spacing)[:, None, None]
-    values, wanted = frame.values[seen].astype(float), seen & np.isfinite(end)
-    if len(values) < 30:
+    north, east = np.indices(seen.shape) * np.array(checked.spacing)[:, None, None]
+    values, wanted = checked.values[seen].astype(float), seen & np.isfinite(end)
+    if len(values) < _FEWEST_NODES:
         raise ValueError(
             f"The grid has only {len(values)} nodes with data and a height, too few."
         )
@@ -65,9 +69,9 @@ def _between_surfaces(
         east[seen], north[seen], start[seen], values, np.ones(len(values))
     )
     targets = east[wanted], north[wanted], end[wanted]
-    field = HarmonicField(readings, targets=targets, noise=noise, lattice=frame.spacing)
+    field = fit_field(readings, targets=targets, noise=noise, lattice=checked.spacing)
     layers = field.layers
-    if field.clearance(*targets) < 0.03 * layers.depth:
+    if field.clearance(*targets) < _AT_SOURCES * layers.depth:
         warn(
             "The target seems to reach the sources in places. Detail from above its "
             "lowest point is smoothed as if it were noise; try a higher target."
@@ -112,12 +116,12 @@ def continue_to_surface(
     """
     noise = None if noise is None else non_negative("noise", noise)
     with use_workers(workers):
-        frame = Frame.of(grid, spacing, variable)
+        checked = check(grid, spacing, variable, load=True)
         start, end = (
-            _heights("height", height, frame),
-            _heights("target", target, frame),
+            _heights("height", height, checked),
+            _heights("target", target, checked),
         )
-        data = np.isfinite(frame.values)
+        data = np.isfinite(checked.values)
         for name, surface in (("height", start), ("target", end)):
             if (lost := int((data & np.isnan(surface)).sum())) == data.sum():
                 raise ValueError(
@@ -137,19 +141,19 @@ def continue_to_surface(
         }
         if "draped" in used.values():
             values, used["noise_level"] = _between_surfaces(
-                frame, data & np.isfinite(start), start, end, noise
+                checked, data & np.isfinite(start), start, end, noise
             )
         else:
             values = np.where(
-                known, _between_levels(frame, (end - start)[known][0], noise), np.nan
+                known, _between_levels(checked, (end - start)[known][0], noise), np.nan
             )
-    made = frame.result(values, "continue_to_surface", used)
+    made = labelled(checked, values, Label("continue_to_surface", used))
     level = (
-        frame.labelled(end).variable
+        arranged(checked, end).variable
         if used["to_height"] == "draped"
         else xr.Variable((), used["to_height"])
     )
     coordinate = level.dims, level.data, {"units": "m"}
-    return frame.hand_back(
-        made.assign_coords({height_name(made) or "upward": coordinate})
+    return as_given(
+        checked, made.assign_coords({height_name(made) or "upward": coordinate})
     )

@@ -9,17 +9,28 @@ import numpy as np
 import xarray as xr
 
 from potfield_inv.base.checks import non_negative
+from potfield_inv.base.docstrings import documented
+from potfield_inv.base.numerics import TINY
 from potfield_inv.base.progress import listening, report
 from potfield_inv.base.threads import use_workers
-from potfield_inv.fields.adaptive import AdaptiveFilter
-from potfield_inv.fields.continuation import REACH
-from potfield_inv.fields.downward import resolution_of, warn_if_draped
-from potfield_inv.fields.manual import documented
-from potfield_inv.fields.uncertainty import far_variance, interior_variance
-from potfield_inv.grids.frame import Frame, GridLike, SpacingLike
-from potfield_inv.grids.model import fit_model
-from potfield_inv.grids.periodogram import Periodogram, periodogram
-from potfield_inv.grids.survey import Survey
+from potfield_inv.base.types import Array
+from potfield_inv.filtering.cautions import warn_if_draped
+from potfield_inv.filtering.operation import (
+    ADAPTIVE,
+    CONTINUATION_REACH,
+    Filter,
+    Plan,
+)
+from potfield_inv.filtering.resolution import resolution_of
+from potfield_inv.filtering.uncertainty import far_variance, interior_variance
+from potfield_inv.filtering.whole import WholeGrid, extend_whole
+from potfield_inv.filtering.wiener import Wiener
+from potfield_inv.fitting.fit import fit_grid, fit_spectrum, measure
+from potfield_inv.fitting.model import fit_model
+from potfield_inv.fitting.periodogram import Periodogram, periodogram
+from potfield_inv.grids.checked import CheckedGrid, SpacingLike, check
+from potfield_inv.grids.labels import GridLike
+from potfield_inv.grids.restore import Label, labelled
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -28,6 +39,16 @@ if TYPE_CHECKING:
 MOST_ERROR = 0.25
 #: The steepest β that bodies give, and the share of the depth found that is trusted.
 _STEEPEST, _CAUTION = 6, 0.85
+#: The β of wide magnetic bodies; in the fit, a steeper fall is put down to depth.
+_FITTED_STEEPEST = 3
+#: Gridding errors pass for sources within about this many cells of the grid.
+_GRIDDING_CELLS = 4
+#: One more in β steepens the spectrum as much as a depth of 1 / (this × the cut-off).
+_SLOPE_TO_DEPTH = 1.6
+#: Wide bodies are allowed to leave no less than this share of the depth found.
+_LEAST_SHARE = 0.3
+#: A window shows a depth if it has this many rings of signal, nodes a side, and share of data.
+_FEWEST_RINGS, _SHORTEST_WINDOW, _LEAST_COVER = 12, 32, 0.7
 
 
 @dataclass(frozen=True, repr=False)
@@ -50,7 +71,7 @@ class SweepResult:
     deepest: float
     reason: str
     source_depth: float
-    _frame: Frame
+    _checked: CheckedGrid
 
     @property
     def resolution(self) -> xr.DataArray:
@@ -74,7 +95,7 @@ class SweepResult:
         return report(self)
 
     def __repr__(self) -> str:
-        units = f" ({self._frame.units})" if self._frame.units else ""
+        units = f" ({self._checked.units})" if self._checked.units else ""
         lines = [f"distance (m)  resolution (m)  expected error{units}"]
         columns = (
             self.grid["distance"],
@@ -82,7 +103,9 @@ class SweepResult:
             self.expected_error,
             self.relative_error,
         )
-        for distance, resolution, error, share in zip(*(c.values for c in columns)):
+        for distance, resolution, error, share in zip(
+            *(c.values for c in columns), strict=True
+        ):
             lines.append(
                 f"{distance:12g}  {resolution:14.0f}  {error:9.3g}  {share:6.1%}"
             )
@@ -96,24 +119,60 @@ def _top(spectrum: Periodogram, noise: float | None) -> tuple[float, bool]:
     # Gridding errors pass for sources at the surface, so they are cut off as in a
     # continuation: first by a few cells, then by half of the depth found.
     model = fit_model(
-        spectrum, 4 * max(spectrum.spacing), shallowest=0, steepest=3, noise=noise
+        spectrum,
+        _GRIDDING_CELLS * max(spectrum.spacing),
+        shallowest=0,
+        steepest=_FITTED_STEEPEST,
+        noise=noise,
     )
-    model = fit_model(spectrum, model.depth / 2, shallowest=0, steepest=3, noise=noise)
+    model = fit_model(
+        spectrum, model.depth / 2, shallowest=0, steepest=_FITTED_STEEPEST, noise=noise
+    )
     # Wide, thick bodies steepen a spectrum as depth does. Allow for the most they can.
-    depth = model.depth - (_STEEPEST - model.slope) / (1.6 * model.crossover())
-    return max(depth, 0.3 * model.depth), model.crossover() > 12 * spectrum.step
+    depth = model.depth - (_STEEPEST - model.slope) / (
+        _SLOPE_TO_DEPTH * model.crossover()
+    )
+    return max(
+        depth, _LEAST_SHARE * model.depth
+    ), model.crossover() > _FEWEST_RINGS * spectrum.step
 
 
-def _source_depth(survey: Survey) -> float:
+def _source_depth(
+    grid: CheckedGrid, spectrum: Periodogram, noise: float | None
+) -> float:
     """Of the shallowest sources, which may show in only one part of the map."""
-    values, spacing = survey.frame.values, survey.frame.spacing
-    depths, (rows, columns) = [_top(survey.periodogram, survey.noise)[0]], values.shape
+    values, spacing = grid.values, grid.spacing
+    rows, columns = grid.shape
+    depths = [_top(spectrum, noise)[0]]
     for y, x in product(range(3), range(3)):
         part = values[y * rows // 4 :, x * columns // 4 :][: rows // 2, : columns // 2]
-        if min(part.shape) >= 32 and np.isfinite(part).mean() > 0.7:
-            depth, clear = _top(periodogram(part, spacing, 2), survey.noise)
+        if (
+            min(part.shape) >= _SHORTEST_WINDOW
+            and np.isfinite(part).mean() > _LEAST_COVER
+        ):
+            depth, clear = _top(periodogram(part, spacing, 2), noise)
             depths += [depth] if clear else []
     return _CAUTION * min(depths)
+
+
+@dataclass(frozen=True)
+class _Level:
+    values: Array
+    resolution: float
+    expected_error: float
+    relative_error: float
+
+
+def _level(extended: WholeGrid, wiener: Wiener) -> _Level:
+    grid, plane, distance = extended.grid, extended.plane, wiener.distance
+    with listening(None):
+        adapted = extended.adapt(wiener)
+        values = adapted.apply(Filter())
+    interior = interior_variance(adapted.blend, wiener.response)[np.isfinite(values)]
+    error = np.sqrt(interior.mean() + far_variance(grid, plane, distance))
+    variation = max(float(np.nanstd((-plane).add(values))), TINY)
+    resolution = resolution_of(wiener.response, distance, grid.spacing)
+    return _Level(values, resolution, error, error / variation)
 
 
 def _verdict(
@@ -175,52 +234,38 @@ def depth_sweep(
     )
     if not len(levels):
         raise ValueError("Give at least one distance.")
+    plan = Plan(padding, detrend, noise, reach=CONTINUATION_REACH * levels[-1])
     with use_workers(workers):
-        frame = Frame.of(grid, spacing, variable)
-        warn_if_draped(frame)
-        survey = Survey(
-            frame,
-            padding=padding,
-            detrend=detrend,
-            reach=REACH * levels[-1],
-            automatic=True,
-            noise=noise,
-        )
-        sources = _source_depth(survey)
-        survey.distance = min(levels[-1], sources)
-        least_noise = survey.settled_model().noise / survey.fit(survey.distance).noise
-        stack, facts = [], []
+        checked = check(grid, spacing, variable, load=True)
+        warn_if_draped(checked)
+        spectrum = measure(checked, thorough=True)
+        sources = _source_depth(checked, spectrum, noise)
+        safe = min(levels[-1], sources)
+        fitted = fit_grid(checked, spectrum, distance=safe, noise=noise, tilt=plan.tilt)
+        extended = extend_whole(checked, fitted, plan).transformed()
+        assert extended.fit is not None
+        noise_raised = extended.fit.model.noise / fitted.model.noise
+        made, stack = [], []
         for number, distance in enumerate(levels.tolist()):
             report("Continuing", number / len(levels))
-            model = survey.fit(distance).levelled_at(survey.model.corner)
-            local = AdaptiveFilter(
-                survey, distance, model.with_noise(least_noise * model.noise)
-            )
-            with listening(None):
-                values = local.apply()
-            variance = local.scale.with_values(
-                interior_variance(local, local.response, distance)
-            ).rows()
-            error = np.sqrt(
-                variance[np.isfinite(values)].mean() + far_variance(survey, distance)
-            )
-            share = error / max(float(np.nanstd((-survey.trend).add(values))), 1e-300)
-            facts.append(
-                (resolution_of(local.response, distance, frame.spacing), error, share)
-            )
-            used = {"alpha": "adaptive", **survey.settings}
-            stack.append(frame.result(values, "depth_sweep", used, rise=-distance))
-    resolution, errors, shares = np.array(facts).T
+            model = fit_spectrum(checked, spectrum, distance, noise)
+            model = model.levelled_at(fitted.model.corner)
+            model = model.with_noise(noise_raised * model.noise)
+            made.append(_level(extended, Wiener(model, distance)))
+            used = {"alpha": ADAPTIVE, **plan.parameters}
+            label = Label("depth_sweep", used, rise=-distance)
+            stack.append(labelled(checked, made[-1].values, label))
+    shares = np.array([level.relative_error for level in made])
     deepest, reason = _verdict(levels, shares, sources)
     stacked = xr.concat(
         stack, "distance", coords="different", compat="equals"
     ).assign_coords(
         distance=("distance", levels, {"units": "m", "positive": "down"}),
-        resolution=("distance", resolution, {"units": "m"}),
+        resolution=("distance", [level.resolution for level in made], {"units": "m"}),
         expected_error=(
             "distance",
-            errors,
-            {"units": frame.units} if frame.units else {},
+            [level.expected_error for level in made],
+            {"units": checked.units} if checked.units else {},
         ),
         relative_error=("distance", shares),
     )
@@ -229,4 +274,4 @@ def depth_sweep(
         "reason": reason,
         "parameters": stacked.attrs["parameters"] + " deepest reason",
     }
-    return SweepResult(stacked, deepest, reason, sources, frame)
+    return SweepResult(stacked, deepest, reason, sources, checked)

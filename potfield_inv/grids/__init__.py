@@ -1,1 +1,1 @@
-"""Survey grids as arrays: geometry, spectrum, edges and gaps, and filtering."""
+"""What a grid is: its lattice, CRS, units and blanks, and xarray in and out."""

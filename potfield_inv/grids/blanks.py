@@ -15,6 +15,11 @@ _USUAL_TOO = (999, 999.25, 999.9, 999.99, 9999.9, 9999.99, 99999.9, 99999.99)
 _DUMMIES = np.array([*_USUAL, *_USUAL_TOO, 2**31 - 1, 2**31, 2**32 - 1], np.float64)
 #: No field is this strong in any unit: 1e30, 1.70141e38 and their like are blanks.
 HUGE = 1e19
+#: A dummy stands clear of the readings by this share of their range. One as small as 999
+#: is also a likely reading, so it has to stand further off.
+_CLEARANCE, _CLEARANCE_IF_SMALL, _SMALL_DUMMY = 0.25, 1, 1000
+#: A grid of one value is all blank only if that is a negative dummy such as this.
+_LEAST_LONE_DUMMY = -9999
 
 
 def float_type(dtype: np.dtype) -> np.dtype:
@@ -51,10 +56,10 @@ def _undeclared(values: Array, extreme: float) -> Array | None:
     where = values == extreme
     low, high, _ = extremes(np.where(where | (abs(values) >= HUGE), np.nan, values))
     if np.isnan(low):
-        return where if extreme <= -9999 else None
+        return where if extreme <= _LEAST_LONE_DUMMY else None
     gap = min(abs(extreme - low), abs(extreme - high))
-    # 999 is also a likely reading, so it has to stand well clear of the others.
-    return where if gap > (high - low) * (0.25 if abs(extreme) > 1000 else 1) else None
+    clearance = _CLEARANCE if abs(extreme) > _SMALL_DUMMY else _CLEARANCE_IF_SMALL
+    return where if gap > clearance * (high - low) else None
 
 
 def with_nan(

@@ -19,7 +19,18 @@ _NAMES = {
 _ANGLE_NAMES = {"x": "lon long longitude", "y": "lat latitude"}
 #: How much the east-west spacing may vary across a grid in degrees.
 _WARN_STRETCH, _MOST_STRETCH = 0.03, 0.25
+#: Beyond this the curve of the Earth spoils a flat filter, even at the equator.
 _MOST_DEGREES = 30
+#: A node may lie off its place by this share of a cell, plus this share of the last digit
+#: that its coordinate keeps, and never by more than the third share of a cell.
+_CELL_SLACK, _DIGIT_SLACK, _MOST_SLACK = 0.01, 0.6, 0.25
+#: Coordinates with more decimals than this are taken as not rounded.
+_MOST_DECIMALS = 6
+#: A rotated node is rounded along both axes, so it may be about √2 times as far off.
+_ROTATED_SLACK = 1.5
+#: Unlabelled coordinates in smaller steps than this may be degrees; whole metres are not.
+_LARGEST_STEP_IN_DEGREES = 0.999
+_WGS84_RADIUS, _WGS84_ECCENTRICITY_SQUARED = 6378137, 0.00669437999014
 
 
 @dataclass(frozen=True)
@@ -112,11 +123,13 @@ def tolerance(values: Array, step: float) -> float:
     quantum = 0.0
     if top < 1e30 and np.array_equal(values, values.astype(np.float32)):
         quantum = 2 * float(np.spacing(np.float32(top)))
-    for decimals in range(7):
+    for decimals in range(_MOST_DECIMALS + 1):
         if abs(values - values.round(decimals)).max() <= 1e-14 * top:
             quantum = max(quantum, 10.0**-decimals)
             break
-    return min(0.01 * abs(step) + 0.6 * quantum, 0.25 * abs(step))
+    return min(
+        _CELL_SLACK * abs(step) + _DIGIT_SLACK * quantum, _MOST_SLACK * abs(step)
+    )
 
 
 def _numbers(coord: xr.DataArray) -> Array:
@@ -187,7 +200,7 @@ def _upright(grid: xr.DataArray, dims: list[Hashable], crs: Any) -> Lattice:
         )
     along, found = _axis_dims(grid, dims), _found(grid, dims, 1)
     origin, steps, units = [], [], []
-    for axis, dim in zip("yx", along):
+    for axis, dim in zip("yx", along, strict=True):
         if axis not in found and dim not in grid.coords:
             raise ValueError(
                 f"The grid has no coordinate along {dim!r}; pass spacing=."
@@ -227,7 +240,7 @@ def _turned(found: dict[str, xr.DataArray], crs: Any) -> Lattice:
         steps[0] = across * (steps[0] / across).real
     off = nodes - nodes.mean() - index[0][:, None] * steps[0] - index[1] * steps[1]
     cell = min(map(abs, steps))
-    if not cell or abs(off).max() > 1.5 * max(
+    if not cell or abs(off).max() > _ROTATED_SLACK * max(
         tolerance(c, cell) for c in (east, north)
     ):
         raise ValueError(
@@ -237,7 +250,9 @@ def _turned(found: dict[str, xr.DataArray], crs: Any) -> Lattice:
     if abs(steps[0].real) / abs(steps[0]) > abs(steps[1].real) / abs(steps[1]) + 1e-9:
         dims, steps, index = dims[::-1], steps[::-1], index[::-1]
     flips = bool(steps[0].imag < 0), bool(steps[1].real < 0)
-    y_step, x_step = (-step if flip else step for step, flip in zip(steps, flips))
+    y_step, x_step = (
+        -step if flip else step for step, flip in zip(steps, flips, strict=True)
+    )
     origin = nodes.mean() + index[0][0] * y_step + index[1][0] * x_step
     rotation = float(np.angle(x_step))
     return Lattice(
@@ -277,7 +292,8 @@ def stated_lattice(grid: xr.DataArray, spacing: Spacing) -> Lattice:
 
 def metres_per_degree(latitude: Any) -> tuple[Any, Any]:
     """Northward and eastward, on the WGS84 ellipsoid."""
-    radius, eccentricity_squared = 6378137 * np.pi / 180, 0.00669437999014
+    radius = _WGS84_RADIUS * np.pi / 180
+    eccentricity_squared = _WGS84_ECCENTRICITY_SQUARED
     root = np.sqrt(1 - eccentricity_squared * np.sin(np.radians(latitude)) ** 2)
     return (
         radius * (1 - eccentricity_squared) / root**3,
@@ -291,7 +307,9 @@ def _spacing_in_degrees(lattice: Lattice) -> Spacing:
         raise ValueError(
             f"A grid in degrees must lie along both axes in degrees. {advice}"
         )
-    height, width = ((n - 1) * step for n, step in zip(lattice.shape, lattice.steps))
+    height, width = (
+        (n - 1) * step for n, step in zip(lattice.shape, lattice.steps, strict=True)
+    )
     latitudes = lattice.origin[1] + height * np.linspace(0, 1, 21)
     if abs(latitudes).max() > 90:
         raise ValueError(
@@ -299,20 +317,23 @@ def _spacing_in_degrees(lattice: Lattice) -> Spacing:
             f"{abs(latitudes).max():g}. Correct its CRS or its coordinates' units."
         )
     north, east = metres_per_degree(latitudes)
-    stretch = np.ptp(east) / east[10]
+    middle = len(latitudes) // 2
+    stretch = np.ptp(east) / east[middle]
     varies = (
         f"The east-west spacing varies by {stretch:.0%} across this grid in degrees"
     )
     if stretch > _MOST_STRETCH:
         raise ValueError(f"{varies}, too much to treat it as a plane. {advice}")
-    if max(height, width * east[10] / north[10]) > _MOST_DEGREES:
+    if max(height, width * east[middle] / north[middle]) > _MOST_DEGREES:
         raise ValueError(
             f"This grid spans {width:.0f} by {height:.0f} degrees, too much of the "
             "globe to treat as a plane. Cut it into regions and project each."
         )
     if stretch > _WARN_STRETCH:
         warn(f"{varies}; the spacing at its centre was used throughout. {advice}")
-    return float(lattice.steps[0] * north[10]), float(lattice.steps[1] * east[10])
+    return float(lattice.steps[0] * north[middle]), float(
+        lattice.steps[1] * east[middle]
+    )
 
 
 def metric_spacing(lattice: Lattice) -> Spacing:
@@ -321,11 +342,18 @@ def metric_spacing(lattice: Lattice) -> Spacing:
         return _spacing_in_degrees(lattice)
     east, north = lattice.position(*(np.array([0, n - 1]) for n in lattice.shape))
     on_globe = abs(east).max() <= 360 and abs(north).max() <= 90
-    if lattice.units == (None, None) and on_globe and max(lattice.steps) < 0.999:
+    if (
+        lattice.units == (None, None)
+        and on_globe
+        and max(lattice.steps) < _LARGEST_STEP_IN_DEGREES
+    ):
         warn(
             "The coordinates have no units and look like degrees, but were taken as "
             "metres. Name them longitude and latitude, give the grid a CRS, or set "
             "their 'units' attribute to 'degrees', 'km' or 'm'."
         )
-    y, x = (step * float(unit or 1) for step, unit in zip(lattice.steps, lattice.units))
+    y, x = (
+        step * float(unit or 1)
+        for step, unit in zip(lattice.steps, lattice.units, strict=True)
+    )
     return float(f"{y:.10g}"), float(f"{x:.10g}")  # Less the rounding of coordinates.

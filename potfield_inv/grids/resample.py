@@ -6,8 +6,11 @@ import xarray as xr
 
 from potfield_inv.base.types import Array
 from potfield_inv.grids.crs import crs_unit
-from potfield_inv.grids.frame import decoded
+from potfield_inv.grids.labels import decoded
 from potfield_inv.grids.lattice import Lattice, lattice_of
+
+#: Within this share of a cell, a point takes the node's own value, even beside a blank.
+_ON_NODE = 1e-3
 
 
 def _converted(onto: Lattice, own: Lattice) -> tuple[Array, Array]:
@@ -57,7 +60,7 @@ def resampled(grid: xr.DataArray, onto: Lattice) -> Array:
         -1j * own.rotation
     )
     index = np.array([local.imag / own.steps[0], local.real / own.steps[1]])
-    index = np.where(abs(index - np.rint(index)) < 1e-3, np.rint(index), index)
+    index = np.where(abs(index - np.rint(index)) < _ON_NODE, np.rint(index), index)
     sizes = np.array(own.shape)[:, None, None]
     inside = ((index >= -0.5) & (index <= sizes - 0.5)).all(0)
     index[:, ~inside] = 0

@@ -32,6 +32,11 @@ class Wavenumbers:
         angle = (np.arange(directions) + 0.5) * np.pi / directions
         return cls(radial[:, None] * np.sin(angle), radial[:, None] * np.cos(angle))
 
+    @staticmethod
+    def highest(spacing: Spacing) -> float:
+        """The wavenumber at the corner of a grid's spectrum."""
+        return np.pi * math.hypot(1 / spacing[0], 1 / spacing[1])
+
     @property
     def radial(self) -> Array:
         """|k|."""

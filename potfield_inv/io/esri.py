@@ -60,7 +60,7 @@ def read(path: Path, variable: str | None) -> xr.DataArray:
     x, y = (
         number(f"{axis}llcorner", f"{axis}llcenter")
         + step / 2 * (f"{axis}llcorner" in header)
-        for axis, step in zip("xy", steps[::-1])
+        for axis, step in zip("xy", steps[::-1], strict=True)
     )
     return build(values[::-1], (x, y), steps, crs=_crs(path))
 

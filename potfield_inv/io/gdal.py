@@ -14,7 +14,7 @@ import xarray as xr
 from potfield_inv.base.lazy import extra
 from potfield_inv.base.types import Array
 from potfield_inv.grids.blanks import float_type
-from potfield_inv.grids.frame import fresh_attrs, height_name, height_unit
+from potfield_inv.grids.labels import fresh_attrs, height_name, height_unit
 from potfield_inv.grids.units import length_unit
 from potfield_inv.io.limits import check_size
 from potfield_inv.io.raster import UNIT_TAG, Raster, build, pieces

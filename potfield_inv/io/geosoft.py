@@ -81,7 +81,10 @@ def _check_blocks(path: Path, vectors: int) -> None:
         whole = 0 < count <= min(vectors, length // 12)
         if whole:
             table = struct.unpack(f"<{count}q{count}i", stream.read(12 * count))
-            whole = all(0 < a <= a + n <= length for a, n in zip(table, table[count:]))
+            whole = all(
+                0 < a <= a + n <= length
+                for a, n in zip(table[:count], table[count:], strict=True)
+            )
     if not whole:
         raise ValueError(
             "its compressed blocks run past its end. The file is truncated or "

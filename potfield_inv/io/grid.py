@@ -9,7 +9,7 @@ import xarray as xr
 from potfield_inv.base.checks import whole
 from potfield_inv.base.lazy import extra
 from potfield_inv.grids.blanks import with_nan
-from potfield_inv.grids.frame import as_data_array
+from potfield_inv.grids.labels import as_data_array
 from potfield_inv.io import netcdf, sidecar
 from potfield_inv.io.atomic import check_target, replacing
 from potfield_inv.io.files import existing, reading

@@ -40,7 +40,9 @@ def _objects(header: str) -> dict[str, list[str]]:
         label.upper(): [
             line.strip() for line in (rest + below).splitlines() if line.strip()
         ]
-        for label, rest, below in zip(parts[1::3], parts[2::3], parts[3::3])
+        for label, rest, below in zip(
+            parts[1::3], parts[2::3], parts[3::3], strict=True
+        )
     }
 
 

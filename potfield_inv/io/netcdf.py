@@ -11,7 +11,7 @@ import xarray as xr
 
 from potfield_inv.base.lazy import is_lazy
 from potfield_inv.grids.blanks import extremes
-from potfield_inv.grids.frame import choose_variable
+from potfield_inv.grids.labels import choose_variable
 from potfield_inv.grids.lattice import plane_dims
 from potfield_inv.grids.units import length_unit
 from potfield_inv.io.limits import check_size
@@ -94,8 +94,24 @@ def read(path: Path, variable: str | None, chunks: int | None = None) -> xr.Data
         return grid_in(dataset, variable, chunks)
 
 
+def _with_text_as_characters(dataset: xr.Dataset) -> xr.Dataset:
+    """The dataset with any text that is not ASCII as UTF-8 bytes.
+
+    The library would store it as a variable-length string, and GMT then reads no grid.
+    """
+    dataset = dataset.copy()
+    for variable in dataset.variables.values():
+        variable.attrs = {
+            key: value.encode()
+            if isinstance(value, str) and not value.isascii()
+            else value
+            for key, value in variable.attrs.items()
+        }
+    return dataset
+
+
 def write(raster: Raster, path: Path) -> None:
-    dataset = dataset_of(raster.standard())
+    dataset = _with_text_as_characters(dataset_of(raster.standard()))
     if not is_lazy(raster.values):
         dataset.to_netcdf(path, engine="netcdf4")
         return
@@ -125,7 +141,7 @@ def write_stack(stack: xr.DataArray, path: Path) -> None:
     """Write grids that are stacked along `distance`."""
     levels = [Raster.of(level).standard() for level in stack.transpose("distance", ...)]
     joined = xr.concat(levels, "distance", coords="different", compat="equals")
-    dataset_of(joined).to_netcdf(path, engine="netcdf4")
+    _with_text_as_characters(dataset_of(joined)).to_netcdf(path, engine="netcdf4")
 
 
 def dataset_of(grid: xr.DataArray) -> xr.Dataset:

@@ -142,6 +142,7 @@ def standardised(
         zip(
             (x, y),
             ("longitude", "latitude") if unit == DEGREES else ("easting", "northing"),
+            strict=True,
         )
     )
     others = table.drop(columns=[x, y, *filter(None, [variable])])

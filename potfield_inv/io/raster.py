@@ -14,7 +14,7 @@ from potfield_inv.base.progress import report
 from potfield_inv.base.types import Array, Spacing
 from potfield_inv.grids.blanks import extremes, float_type
 from potfield_inv.grids.crs import crs_unit, is_grid_mapping, parse_crs, with_crs
-from potfield_inv.grids.frame import PACKING, decoded, fresh_attrs
+from potfield_inv.grids.labels import PACKING, decoded, fresh_attrs
 from potfield_inv.grids.lattice import Lattice, lattice_of
 from potfield_inv.grids.units import DEGREES, unit_name
 
@@ -59,7 +59,9 @@ def build(
         )
     if steps[0] < 0 or steps[1] < 0:
         flips = [slice(None, None, -1 if step < 0 else 1) for step in steps]
-        last = [(n - 1) * (step < 0) for n, step in zip(values.shape, steps)]
+        last = [
+            (n - 1) * (step < 0) for n, step in zip(values.shape, steps, strict=True)
+        ]
         plain = Lattice((0, 1), (False, False), values.shape, origin, steps, rotation)
         values, origin = values[tuple(flips)], plain.position(*last)
         steps = abs(steps[0]), abs(steps[1])
@@ -74,7 +76,7 @@ def build(
         dims = ("y", "x")
         coords = {
             label: (dims, nodes, labels[label] | stated)
-            for label, nodes in zip(labels, lattice.nodes()[::-1])
+            for label, nodes in zip(labels, lattice.nodes()[::-1], strict=True)
         }
     else:
         dims = tuple(labels)  # type: ignore[assignment]
@@ -85,7 +87,7 @@ def build(
                 {**labels[dim], "axis": axis, **stated},
             )
             for dim, axis, first, step, n in zip(
-                dims, "YX", origin[::-1], steps, values.shape
+                dims, "YX", origin[::-1], steps, values.shape, strict=True
             )
         }
     grid = xr.DataArray(values, coords, dims, name, attrs)
@@ -183,8 +185,8 @@ class Raster:
             name=source.name,
             attrs=self.attrs,
         )
-        renamed = dict(zip(lattice.dims, grid.dims))
-        order = dict(zip(lattice.dims, lattice.order))
+        renamed = dict(zip(lattice.dims, grid.dims, strict=True))
+        order = dict(zip(lattice.dims, lattice.order, strict=True))
         for name, coord in source.coords.items():
             taken = name in grid.coords or name in lattice.dims or name in lattice.names
             if not taken and not is_grid_mapping(coord):

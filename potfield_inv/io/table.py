@@ -151,7 +151,7 @@ def _column(name: str, cells: list[str], numbers: list[int]) -> Array:
         return to_floats(cells)
     except ValueError as error:
         where = f"in the column {name!r}"
-        for cell, number in zip(cells, numbers):
+        for cell, number in zip(cells, numbers, strict=True):
             try:
                 to_float(cell)
             except ValueError:

@@ -96,5 +96,5 @@ def write(raster: Raster, path: Path) -> None:
             north = f"{gap}{lattice.position(row, 0)[1]:.15g}{gap}"
             stream.writelines(
                 f"{x}{north}{style % value if value == value else blank}\n"
-                for x, value in zip(east, raster.values[row].tolist())
+                for x, value in zip(east, raster.values[row].tolist(), strict=True)
             )

@@ -10,8 +10,8 @@ from matplotlib.image import AxesImage
 from matplotlib.lines import Line2D
 from scipy.interpolate import RegularGridInterpolator
 
-from potfield_inv.fields.downward import DownwardResult
 from potfield_inv.fields.interface import InterfaceResult
+from potfield_inv.filtering.downward_result import DownwardResult
 from potfield_inv.grids.wavenumbers import Wavenumbers
 from potfield_inv.plot.maps import add_colourbar
 from potfield_inv.plot.style import BLUE, GREEN, GREY, ORANGE, PINK, axes, labelled
@@ -176,7 +176,7 @@ def history(result: InterfaceResult, *, ax: Axes | None = None) -> list[Line2D]:
         *ax.semilogy(result.history, ".-", color=BLUE, label="Residual"),
         ax.axhline(result.noise_level, color=ORANGE, ls="--", label="Noise level"),
     ]
-    ax.set(xlabel="Step", ylabel=labelled("RMS", result._frame.units or "mGal"))
+    ax.set(xlabel="Step", ylabel=labelled("RMS", result._checked.units or "mGal"))
     ax.set_title("Convergence")
     ax.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
     ax.legend()

@@ -7,10 +7,11 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from potfield_inv.fields.downward import DownwardResult
 from potfield_inv.fields.interface import InterfaceResult
 from potfield_inv.fields.sweep import SweepResult
+from potfield_inv.filtering.downward_result import DownwardResult
 from potfield_inv.grids.lattice import lattice_of
+from potfield_inv.grids.restore import with_coordinates
 from potfield_inv.plot import curves, maps, sweeps
 from potfield_inv.plot.style import literal
 
@@ -31,7 +32,7 @@ def report(result: object, **options: bool) -> Figure:
 
 @report.register
 def _interface(result: InterfaceResult) -> Figure:
-    depth = result._frame.placed(result.grid)
+    depth = with_coordinates(result._checked, result.grid)
     size = 15.5, max(map_height(depth, 3.4), 3.2) + 0.3
     figure, (left, middle, right) = plt.subplots(
         1, 3, figsize=size, layout="constrained"
@@ -45,8 +46,8 @@ def _interface(result: InterfaceResult) -> Figure:
 @report.register
 def _downward(result: DownwardResult, *, uncertainty: bool = True) -> Figure:
     before, after = (
-        result._frame.placed(result.observed),
-        result._frame.placed(result.grid),
+        with_coordinates(result._checked, result.observed),
+        with_coordinates(result._checked, result.grid),
     )
     height = map_height(before, 3.8)
     figure = plt.figure(figsize=(11.5, 2 * height + 3.6), layout="constrained")
@@ -98,7 +99,10 @@ def _sweep(result: SweepResult) -> Figure:
     upper, lower = (figure.add_subfigure(halves[i]) for i in range(2))
     limits = maps.colour_limits(levels[0], sweeps.level(result, safe))
     for ax, grid, distance in zip(
-        upper.subplots(1, len(shown), squeeze=False)[0], levels, distances[shown]
+        upper.subplots(1, len(shown), squeeze=False)[0],
+        levels,
+        distances[shown],
+        strict=True,
     ):
         title = f"{distance:g} m down" + (
             " (not supported)" if distance > result.deepest else ""
@@ -138,7 +142,9 @@ def before_and_after(
     operation = (
         literal(after.attrs.get("operation", "result")).replace("_", " ").capitalize()
     )
-    for ax, grid, title in zip(panels[0], (before, after), ("Input", operation)):
+    for ax, grid, title in zip(
+        panels[0], (before, after), ("Input", operation), strict=True
+    ):
         maps.field(grid, ax=ax, title=title, limits=joint if alike else None)
     if response is not None:
         curves.response(response, ax=panels[1, 0])

@@ -10,10 +10,11 @@ from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import Affine2D
 
 from potfield_inv.base.types import Array
-from potfield_inv.fields.downward import DownwardResult
 from potfield_inv.fields.interface import InterfaceResult
-from potfield_inv.grids.frame import as_data_array, decoded
+from potfield_inv.filtering.downward_result import DownwardResult
+from potfield_inv.grids.labels import as_data_array, decoded
 from potfield_inv.grids.lattice import Lattice, lattice_of
+from potfield_inv.grids.restore import with_coordinates
 from potfield_inv.plot.style import axes, labelled, literal
 
 _MOST_PIXELS = 2000
@@ -121,7 +122,7 @@ def field(
 
 def uncertainty(result: DownwardResult, *, ax: Axes | None = None) -> AxesImage:
     """Map a continuation's standard error."""
-    grid = result._frame.placed(result.uncertainty)
+    grid = with_coordinates(result._checked, result.uncertainty)
     return field(
         grid,
         ax=ax,
@@ -136,7 +137,7 @@ def residual(
     result: DownwardResult | InterfaceResult, *, ax: Axes | None = None
 ) -> AxesImage:
     """Map what a result left out. Noise is as it should be; geology is not."""
-    grid = result._frame.placed(result.residual)
+    grid = with_coordinates(result._checked, result.residual)
     return field(
         grid,
         ax=ax,

@@ -7,13 +7,16 @@ from matplotlib.collections import QuadMesh
 from matplotlib.lines import Line2D
 
 from potfield_inv.fields.sweep import MOST_ERROR, SweepResult
+from potfield_inv.grids.restore import with_coordinates
 from potfield_inv.plot.maps import colour_label
 from potfield_inv.plot.style import BLUE, GREY, ORANGE, axes
 
 
 def level(result: SweepResult, index: int) -> xr.DataArray:
     grid = result.grid.isel(distance=index)
-    return result._frame.placed(grid.values if result._frame.bare else grid)
+    return with_coordinates(
+        result._checked, grid.values if result._checked.bare_type else grid
+    )
 
 
 def section(
@@ -23,17 +26,17 @@ def section(
     limits: tuple[float, float] | None = None,
 ) -> QuadMesh:
     """Draw a vertical section, along the row where the field sharpens most."""
-    ax, frame, distances = axes(ax), result._frame, result.grid["distance"].values
-    lattice = frame.lattice
+    ax, checked, distances = axes(ax), result._checked, result.grid["distance"].values
+    lattice = checked.lattice
     stack = np.array([lattice.arrange(grid) for grid in result.grid])
     change = np.nan_to_num(
-        stack[np.searchsorted(distances, result.deepest)] - frame.values
+        stack[np.searchsorted(distances, result.deepest)] - checked.values
     )
     row = int((change**2).sum(1).argmax())
-    along = np.arange(lattice.shape[1]) * frame.spacing[1] / 1000
+    along = np.arange(lattice.shape[1]) * checked.spacing[1] / 1000
     rows = stack[:, row]
     if distances[0]:
-        rows, distances = np.vstack([frame.values[row], rows]), np.r_[0, distances]
+        rows, distances = np.vstack([checked.values[row], rows]), np.r_[0, distances]
     low, high = limits or (None, None)
     mesh = ax.pcolormesh(along, distances, rows, vmin=low, vmax=high, rasterized=True)
     ax.axhline(result.deepest, color=ORANGE, ls="--", label="Deepest supported level")

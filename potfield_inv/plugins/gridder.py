@@ -9,10 +9,15 @@ from sklearn.utils.validation import check_is_fitted
 from potfield_inv.base.checks import positive, warn
 from potfield_inv.base.threads import use_workers
 from potfield_inv.base.types import Array
-from potfield_inv.scattered.field import MOST_NODES, HarmonicField
+from potfield_inv.scattered.field import fit_field
+from potfield_inv.scattered.mesh import MOST_NODES
 from potfield_inv.scattered.readings import Readings
 
-_FEWEST, _MOST_UNREDUCED = 10, 50_000
+#: Fewer readings cannot show a covariance.
+_FEWEST = 10
+#: More readings than this lie along lines, far closer than need be, and are averaged over
+#: the mesh's cells; or over this share of the extent, if the survey is a narrow strip.
+_MOST_UNREDUCED, _LEAST_BLOCK = 50_000, 1e-4
 
 
 def _points(coordinates: Any) -> tuple[Array, ...]:
@@ -117,19 +122,17 @@ class SpectralGridder(verde.base.BaseGridder):
         readings = _readings(coordinates, data, weights)
         self.region_ = verde.get_region((readings.east, readings.north))
         count = len(readings)
-        if (
-            count > _MOST_UNREDUCED
-        ):  # Along lines, readings are far closer than need be.
+        if count > _MOST_UNREDUCED:
             area = np.ptp(readings.east) * np.ptp(readings.north)
             readings = readings.reduced(
-                max(np.sqrt(area / MOST_NODES), readings.extent / 1e4)
+                max(np.sqrt(area / MOST_NODES), _LEAST_BLOCK * readings.extent)
             )
         self._readings = readings
         self._noise = None
         if self.noise is not None:
             self._noise = positive("noise", self.noise) * np.sqrt(len(readings) / count)
         with use_workers(self.workers):
-            self._field = HarmonicField(readings, noise=self._noise)
+            self._field = fit_field(readings, noise=self._noise)
         self.depth_ = self._field.layers.depth
         self.noise_level_ = float(
             np.sqrt(self._field.layers.noise * count / len(readings))
@@ -155,7 +158,7 @@ class SpectralGridder(verde.base.BaseGridder):
                         f"Some points lie {below:.0f} m below the fitted sources, where "
                         "the field cannot be known. It was smoothed to keep it finite."
                     )
-                    field = HarmonicField(
+                    field = fit_field(
                         self._readings, targets=(east, north, height), noise=self._noise
                     )
                 out[known] = field(east, north, height)

@@ -1,86 +1,144 @@
-"""The most likely harmonic field through readings at any places and heights."""
+"""The most likely harmonic field through readings at any places and heights.
+
+This is kriging in three dimensions, with the covariance applied by FFT at a few levels.
+"""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
-import scipy
 
 from potfield_inv.base.checks import warn
+from potfield_inv.base.numerics import ramp
 from potfield_inv.base.progress import report
 from potfield_inv.base.threads import slices
 from potfield_inv.base.types import Array, Spacing
-from potfield_inv.grids.kriging import conjugate_gradients
-from potfield_inv.grids.trend import dominance
+from potfield_inv.extension.retry import with_more_noise
+from potfield_inv.extension.solver import conjugate_gradients
+from potfield_inv.fitting.regional import believed_share, dominance
+from potfield_inv.scattered.ground import FLAT, Ground
 from potfield_inv.scattered.layers import Layers
-from potfield_inv.scattered.likelihood import fit_layers, inverse_factor
-from potfield_inv.scattered.mesh import Mesh, Sampler
+from potfield_inv.scattered.likelihood import fit_layers, scattered_factor
+from potfield_inv.scattered.mesh import Mesh, Sampler, mesh_for
 from potfield_inv.scattered.readings import Readings
-from potfield_inv.spectral.fftw import fast_size
 
+#: Easting, northing and height.
+Points = tuple[Array, Array, Array]
+
+#: Forerunners of each reading: enough to reach the neighbouring lines.
 _NEIGHBOURS = 36
-#: The most nodes of the mesh that lie among scattered readings.
-MOST_NODES = 800_000
-#: The ground is smoothed over this many times its relief, and is tried only if what
-#: is left of that relief exceeds this share of the depth to the sources.
-_SMOOTH, _WORTH = 20, 0.2
+#: Sources that follow the ground are tried if its relief is this share of their depth.
+_WORTH_TRYING = 0.2
+#: Level layers give an exactly harmonic field, so draped ones must be more likely by this
+#: much in the logarithm.
+_LEVEL_ADVANTAGE = 15
+#: The far level is fitted to this many readings, with this share of the variance added to
+#: each to keep their matrix invertible.
+_LEVEL_READINGS, _LEVEL_NUGGET = 400, 1e-3
+#: Errors that follow the height may vary across the survey as this many cosines each way.
+_HEIGHT_PATTERNS = 3
+#: A preconditioner that expects this many times the noise converges sooner.
+_PRECONDITIONER_NOISE = 2
+#: The solve aims at this share of the data's deviation, kept within these shares of the
+#: noise's. It has converged within the last multiple of the noise.
+_AIM, _AIM_IN_NOISE, _CONVERGED_IN_NOISE = 3e-4, (0.1, 1), 3
+#: The noise is raised by these factors in turn while it does not converge.
+_UNTIL_CONVERGED = (10, 1e2, 1e4)
+#: Points that are predicted at once, which bounds the memory.
+_POINTS_AT_ONCE = 10**6
+#: The field fades between these shares of the way across the mesh's margin, before the
+#: other side of the survey shows.
+_FADE = (0.25, 0.5)
 
 
 @dataclass(frozen=True)
-class Ground:
-    """A smooth surface that the sources follow, as they do under a draped survey."""
+class _Regional:
+    """A plane over easting and northing."""
 
-    heights: Array
-    origin: tuple[float, float]
-    step: float
+    level: float
+    per_east: float
+    per_north: float
 
-    @classmethod
-    def under(cls, east: Array, north: Array, height: Array) -> "Ground":
-        """The heights, smoothed until they slope too gently to bend the field."""
-        origin = float(north.min()), float(east.min())
-        step = max(np.ptp(east), np.ptp(north)) / 128
-        index = tuple(
-            np.rint((a - first) / step).astype(int)
-            for a, first in zip((north, east), origin)
+    def at(self, east: Array, north: Array) -> Array:
+        return self.level + self.per_east * east + self.per_north * north
+
+
+@dataclass(frozen=True)
+class _Sources:
+    """Layers that follow a ground, and the readings at their heights above it."""
+
+    layers: Layers
+    ground: Ground
+    readings: Readings
+    #: The negative log likelihood.
+    cost: float
+
+
+@dataclass(frozen=True)
+class _Solution:
+    layers: Layers
+    #: The field's, on the mesh at the layers' datum.
+    spectrum: Array
+    #: The field far away.
+    level: float
+    converged: bool
+
+
+@dataclass(frozen=True)
+class HarmonicField:
+    """A field that was fitted to readings by `fit_field`."""
+
+    layers: Layers
+    ground: Ground
+    mesh: Mesh
+    spectrum: Array
+    regional: _Regional
+
+    def clearance(self, east: Array, north: Array, height: Array) -> float:
+        """How far the lowest of these points lies above the fitted sources."""
+        return float(
+            (height - self.ground.height_at(east, north)).min() - self.layers.top
         )
-        sums = np.zeros((2, index[0].max() + 1, index[1].max() + 1))
-        for total, part in zip(sums, (height - height.mean(), 1)):
-            np.add.at(total, index, part)
-        width = max(_SMOOTH * height.std() / step, 2)
-        total, count = (
-            scipy.ndimage.gaussian_filter(part, min(width, 128)) for part in sums
-        )
-        return cls(total / (count + 1e-3 * count.max()), origin, step)
 
-    def __call__(self, east: Array, north: Array) -> Array:
-        index = [
-            (a - first) / self.step for a, first in zip((north, east), self.origin)
-        ]
-        return scipy.ndimage.map_coordinates(self.heights, index, mode="nearest")
+    def __call__(self, east: Array, north: Array, height: Array) -> Array:
+        """The field at points above the sources."""
+        layers = self.layers
+        above = height - self.ground.height_at(east, north)
+        out = np.empty(len(east))
+        order = np.argsort(above)
+        # Levels are shared by points whose heights above the sources are alike.
+        octave = np.log2((above[order] - layers.top) / layers.depth + 1).astype(int)
+        for group in np.split(order, np.flatnonzero(np.diff(octave)) + 1):
+            for block in slices(len(group), _POINTS_AT_ONCE):
+                part = group[block]
+                sampler = Sampler(
+                    self.mesh, layers, east[part], north[part], above[part]
+                )
+                out[part] = sampler.values(self.spectrum)
+        for outside in self.mesh.into_margins(east, north):
+            out *= ramp((_FADE[1] - outside) / (_FADE[1] - _FADE[0]))
+        return out + self.regional.at(east, north)
 
 
-_FLAT = Ground(np.zeros((1, 1)), (0, 0), 1)
-
-
-def _regional(readings: Readings) -> Array:
-    """A level and two slopes; the slopes only if they outweigh the anomalies."""
+def _regional(readings: Readings) -> _Regional:
+    """It is tilted only if its slopes outweigh the anomalies."""
     centre = np.array([readings.east.mean(), readings.north.mean()])
     design = np.column_stack([readings.east, readings.north]) - centre
     values = readings.value - readings.value.mean()
     slopes = np.linalg.lstsq(design, values, rcond=1e-6)[0]
-    slopes *= np.interp(
-        dominance(design @ slopes, values - design @ slopes), (1, 2), (0, 1)
-    )
-    return np.r_[readings.value.mean() - slopes @ centre, slopes]
+    slopes *= believed_share(dominance(design @ slopes, values - design @ slopes))
+    return _Regional(readings.value.mean() - slopes @ centre, *slopes)
 
 
-def _level(readings: Readings, layers: Layers) -> float:
+def _far_level(readings: Readings, layers: Layers) -> float:
     """The field far away, by generalised least squares on a few spread readings."""
-    east, north = (along[:, None] - along for along in (readings.east, readings.north))
-    squared = east**2 + north**2
-    matrix = layers.covariance(squared, readings.height[:, None] + readings.height)
-    matrix += np.diag(layers.noise / readings.weight + 1e-3 * layers.variance)
-    shares = np.linalg.solve(matrix, np.ones(len(readings)))
-    return float(shares @ readings.value / shares.sum())
+    few = readings.take(np.arange(min(len(readings), _LEVEL_READINGS)))
+    squared = (few.east[:, None] - few.east) ** 2 + (
+        few.north[:, None] - few.north
+    ) ** 2
+    matrix = layers.covariance(squared, few.height[:, None] + few.height)
+    matrix += np.diag(layers.noise / few.weight + _LEVEL_NUGGET * layers.variance)
+    shares = np.linalg.solve(matrix, np.ones(len(few)))
+    return float(shares @ few.value / shares.sum())
 
 
 def _height_errors(readings: Readings) -> Array:
@@ -92,145 +150,108 @@ def _height_errors(readings: Readings) -> Array:
     relief = readings.height - readings.height.mean()
     if relief.std() < 1e-9 * readings.extent:
         return np.zeros((1, len(readings)))
+    orders = np.arange(_HEIGHT_PATTERNS)[:, None]
     x, y = (
-        np.cos(np.pi * np.arange(3)[:, None] * (along - along.min()) / readings.extent)
+        np.cos(np.pi * orders * (along - along.min()) / readings.extent)
         for along in (readings.east, readings.north)
     )
-    return (x[:, None] * y * relief / relief.std()).reshape(9, -1)
+    return (x[:, None] * y * relief / relief.std()).reshape(_HEIGHT_PATTERNS**2, -1)
 
 
-def _mesh(readings: Readings, layers: Layers, lattice: Spacing | None) -> Mesh:
-    """A mesh that resolves all the signal there is, with a margin; at finest `lattice`."""
-    radial = np.geomspace(2, 1e5, 300) / readings.extent
-    missed = layers.variance_above(radial, layers.datum)
-    needed = radial[min(int((missed > 0.003 * layers.noise).sum()), len(radial) - 1)]
-    cell = min(np.pi / (1.3 * needed), readings.extent / 32)
-    sides = np.array([np.ptp(readings.north), np.ptp(readings.east)])
-    if lattice:
-        steps = np.where(cell > 1.5 * max(lattice), cell, lattice)
-    else:
-        area = np.prod(np.maximum(sides, readings.extent / 8))
-        steps = np.full(
-            2, max(cell, np.sqrt(area / min(MOST_NODES, 10_000 + 20 * len(readings))))
-        )
-    margins = np.minimum(np.maximum(sides, readings.extent / 2), 256 * steps)
-    shape = tuple(fast_size(int(n) + 1) for n in (sides + margins) / steps)
-    origin = float(readings.north.min()), float(readings.east.min())
-    return Mesh(origin, (float(steps[0]), float(steps[1])), shape)
+def _fit_sources(
+    readings: Readings,
+    near: Array,
+    targets: Points | None,
+    noise: float | None,
+    on_lattice: bool,
+) -> _Sources:
+    """Level layers, or layers that follow the ground if those are clearly more likely."""
+    own = readings.east, readings.north, readings.height
+    target_east, target_north, target_height = targets or own
+
+    def following(ground: Ground) -> _Sources:
+        height = readings.height - ground.height_at(readings.east, readings.north)
+        above = replace(readings, height=height)
+        lowest = (target_height - ground.height_at(target_east, target_north)).min()
+        layers, cost = fit_layers(above, near, float(lowest), noise, on_lattice)
+        return _Sources(layers, ground, above, cost)
+
+    level = following(FLAT)
+    # A drape follows the ground, which the sources may or may not follow too.
+    ground = Ground.under(*max(own, targets or own, key=lambda points: points[2].std()))
+    if np.ptp(ground.heights) <= _WORTH_TRYING * level.layers.depth:
+        return level
+    draped = following(ground)
+    return draped if draped.cost < level.cost - _LEVEL_ADVANTAGE else level
 
 
-class HarmonicField:
-    """Kriging in three dimensions, with the covariance applied by FFT at a few levels.
+def _solve(readings: Readings, near: Array, mesh: Mesh, layers: Layers) -> _Solution:
+    # What is too fine for the mesh counts as noise.
+    finest = np.array(np.pi / max(mesh.spacing))
+    unresolved = float(layers.variance_above(finest, layers.datum))
+    layers = replace(layers, noise=layers.noise + unresolved)
+    noisier = replace(layers, noise=_PRECONDITIONER_NOISE * layers.noise)
+    level = _far_level(readings, layers)
+    sampler = Sampler(mesh, layers, readings.east, readings.north, readings.height)
+    power = layers.density(mesh.radial, 2 * layers.datum) / np.prod(mesh.spacing)
+    own_noise = layers.noise / readings.weight
+    sigma = np.sqrt(layers.noise)
+    patterns = sigma * _height_errors(readings)
+
+    def covariance_times(weights: Array) -> Array:
+        signal = sampler.values(power * sampler.spectrum(weights))
+        return signal + own_noise * weights + patterns @ weights @ patterns
+
+    goal = np.clip(_AIM * readings.value.std(), *(sigma * np.array(_AIM_IN_NOISE)))
+    factor = scattered_factor(readings, near, noisier)
+    weights, misfit = conjugate_gradients(
+        covariance_times, factor, readings.value - level, goal, "Fitting the field"
+    )
+    converged = bool(misfit < _CONVERGED_IN_NOISE * sigma)
+    return _Solution(layers, power * sampler.spectrum(weights), level, converged)
+
+
+def fit_field(
+    readings: Readings,
+    *,
+    targets: Points | None = None,
+    noise: float | None = None,
+    lattice: Spacing | None = None,
+) -> HarmonicField:
+    """Fit the sources and the noise, and then the field itself.
 
     Parameters
     ----------
     targets
-        Easting, northing and height of points that must lie above the sources.
+        Points that must lie above the sources.
     noise
         The standard deviation of a reading of unit weight, if it is known.
     lattice
         The spacing of a grid on whose nodes the readings lie.
     """
+    report("Fitting the covariance")
+    readings = readings.coarse_to_fine()
+    near = readings.forerunners(_NEIGHBOURS)
+    regional = _regional(readings)
+    anomalies = readings.value - regional.at(readings.east, readings.north)
+    readings = replace(readings, value=anomalies)
+    sources = _fit_sources(readings, near, targets, noise, bool(lattice))
+    mesh = mesh_for(sources.readings, sources.layers, lattice)
 
-    def __init__(
-        self,
-        readings: Readings,
-        *,
-        targets: tuple[Array, Array, Array] | None = None,
-        noise: float | None = None,
-        lattice: Spacing | None = None,
-    ) -> None:
-        report("Fitting the covariance")
-        readings = readings.coarse_to_fine()
-        near = readings.forerunners(_NEIGHBOURS)
-        self._plane = _regional(readings)
-        readings = replace(
-            readings, value=readings.value - self._trend(readings.east, readings.north)
+    def attempt(variance: float) -> _Solution:
+        return _solve(
+            sources.readings, near, mesh, replace(sources.layers, noise=variance)
         )
-        own = readings.east, readings.north, readings.height
-        targets = targets or own
-        # A drape follows the ground, which the sources may or may not follow too.
-        drape = max(own, targets, key=lambda points: points[2].std())
-        fits: list[tuple[Layers, float, Ground, Readings]] = []
-        for ground in (_FLAT, Ground.under(*drape)):
-            if ground is _FLAT or np.ptp(ground.heights) > _WORTH * fits[0][0].depth:
-                above = replace(readings, height=readings.height - ground(*own[:2]))
-                lowest = float((targets[2] - ground(*targets[:2])).min())
-                fits.append(
-                    (
-                        *fit_layers(above, near, lowest, noise, bool(lattice)),
-                        ground,
-                        above,
-                    )
-                )
-        # Level layers give an exactly harmonic field, so the others must earn their place.
-        layers, _, self.ground, readings = min(
-            fits, key=lambda f: f[1] - 15 * (f[2] is _FLAT)
-        )
-        self.mesh = _mesh(readings, layers, lattice)
-        self._sides = np.ptp(readings.north), np.ptp(readings.east)
-        for factor in (1, 10, 1e2, 1e4):  # Too little noise to converge on is raised.
-            self.layers = replace(layers, noise=factor * layers.noise)
-            if self._solve(readings, near):
-                return
+
+    solution = with_more_noise(
+        attempt, lambda made: made.converged, sources.layers.noise, _UNTIL_CONVERGED
+    )
+    if not solution.converged:
         warn(
             "The fit to the readings did not converge, so the field may be wrong in "
             "places. Look for spikes, or for readings that contradict each other."
         )
-
-    def _trend(self, east: Array, north: Array) -> Array:
-        return self._plane[0] + self._plane[1] * east + self._plane[2] * north
-
-    def _solve(self, readings: Readings, near: Array) -> bool:
-        mesh, layers = self.mesh, self.layers
-        # What is too fine for the mesh counts as noise.
-        finest = np.array(np.pi / max(mesh.spacing))
-        unresolved = float(layers.variance_above(finest, layers.datum))
-        self.layers = layers = replace(layers, noise=layers.noise + unresolved)
-        # A preconditioner that expects a little more noise converges sooner.
-        factor = inverse_factor(readings, near, replace(layers, noise=2 * layers.noise))
-        self._level = _level(readings.take(np.arange(min(len(readings), 400))), layers)
-        sampler = Sampler(mesh, layers, readings.east, readings.north, readings.height)
-        power = layers.density(mesh.radial, 2 * layers.datum) / np.prod(mesh.spacing)
-        noise, sigma = layers.noise / readings.weight, np.sqrt(layers.noise)
-        shapes = sigma * _height_errors(readings)
-        weights, misfit = conjugate_gradients(
-            lambda w: (
-                sampler.values(power * sampler.spectrum(w))
-                + noise * w
-                + shapes @ w @ shapes
-            ),
-            factor,
-            readings.value - self._level,
-            np.clip(3e-4 * readings.value.std(), 0.1 * sigma, sigma),
-            stage="Fitting the field",
-        )
-        self._spectrum = power * sampler.spectrum(weights)
-        return bool(misfit < 3 * sigma)
-
-    def clearance(self, east: Array, north: Array, height: Array) -> float:
-        """How far the lowest of these points lies above the fitted sources."""
-        return float((height - self.ground(east, north)).min() - self.layers.top)
-
-    def __call__(self, east: Array, north: Array, height: Array) -> Array:
-        """The field at points above the sources."""
-        mesh, above = self.mesh, height - self.ground(east, north)
-        out = np.empty(len(east))
-        order = np.argsort(above)
-        # Levels are shared by points whose heights above the sources are alike.
-        octave = np.log2(
-            (above[order] - self.layers.top) / self.layers.depth + 1
-        ).astype(int)
-        for group in np.split(order, np.flatnonzero(np.diff(octave)) + 1):
-            for part in (group[block] for block in slices(len(group), 10**6)):
-                sampler = Sampler(
-                    mesh, self.layers, east[part], north[part], above[part]
-                )
-                out[part] = sampler.values(self._spectrum)
-        # The mesh is periodic. Fade out before the other side of the survey shows.
-        for along, first, side, step, size in zip(
-            (north, east), mesh.origin, self._sides, mesh.spacing, mesh.shape
-        ):
-            outside = (abs(along - first - side / 2) - side / 2) / (size * step - side)
-            out *= np.sin(np.pi / 2 * np.clip(2 - 4 * outside, 0, 1)) ** 2
-        return out + self._level + self._trend(east, north)
+    regional = replace(regional, level=regional.level + solution.level)
+    return HarmonicField(
+        solution.layers, sources.ground, mesh, solution.spectrum, regional
+    )

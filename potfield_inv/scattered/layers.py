@@ -9,6 +9,10 @@ from potfield_inv.base.types import Array
 
 #: Each layer lies this many times as far below the lowest reading as the last.
 _RATIO = 3
+#: Layers below the deepest that counts fade as this power of their depth.
+_FADE_POWER = 4
+#: That depth is raised in steps of this ratio, to no less than this many times the top's.
+_RAISING, _LEAST_THICKNESS = 1.3, 6
 
 
 @dataclass(frozen=True)
@@ -35,7 +39,7 @@ class Layers:
         count = 1 + int(max(np.log(2 * self.deepest / self.depth) / np.log(_RATIO), 0))
         scales = _RATIO ** np.arange(count, dtype=float)
         return scales ** (self.slope - 2) / (
-            1 + (scales * self.depth / self.deepest) ** 4
+            1 + (scales * self.depth / self.deepest) ** _FADE_POWER
         )
 
     @cached_property
@@ -44,7 +48,9 @@ class Layers:
         shares = self._shares
         depths = self.depth * _RATIO ** np.arange(len(shares), dtype=float)
         strengths = self.variance * shares / shares.sum() * (2 * depths) ** 2
-        return list(zip(strengths.tolist(), (2 * (self.datum - depths)).tolist()))
+        return list(
+            zip(strengths.tolist(), (2 * (self.datum - depths)).tolist(), strict=True)
+        )
 
     def within(self, variance: float) -> "Layers":
         """With deep layers weakened until the field varies no more than this.
@@ -52,8 +58,11 @@ class Layers:
         A β fitted to short wavelengths can promise long ones that the data lack.
         """
         layers = self
-        while layers.variance > variance and layers.deepest > 6 * layers.depth:
-            shorter = replace(layers, deepest=layers.deepest / 1.3)
+        while (
+            layers.variance > variance
+            and layers.deepest > _LEAST_THICKNESS * layers.depth
+        ):
+            shorter = replace(layers, deepest=layers.deepest / _RAISING)
             kept = shorter._shares.sum() / layers._shares.sum()
             layers = replace(shorter, variance=layers.variance * kept)
         return layers

@@ -1,22 +1,57 @@
 """Vecchia's approximation at scattered points: a preconditioner, and a likelihood."""
 
 from dataclasses import replace
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
-import scipy
 
 from potfield_inv.base.threads import parallel_map, slices
 from potfield_inv.base.types import Array
-from potfield_inv.grids.vecchia import conditional_weights
+from potfield_inv.extension.vecchia import VecchiaFactor, conditional_weights
 from potfield_inv.scattered.layers import Layers
 from potfield_inv.scattered.readings import Readings
 
+
+class _Parameters(NamedTuple):
+    """What the likelihood is maximised over."""
+
+    log_depth: float
+    slope: float
+    #: Of the noise's variance over the field's.
+    log_noise_share: float
+
+
+#: Readings that stand for all in the search, and in the look for the worst predicted.
 _SAMPLE, _WIDE_SAMPLE = 500, 20_000
-#: The β that is expected, give or take one.
-_SLOPE = 2.5
-#: The least noise variance, as a share of the field's.
-_LEAST_NOISE = 1e-8
+#: Along lines the nearest readings are all on one line, which hides the errors between
+#: lines. So a lattice needs only this many neighbours, and lines this many times the sample.
+_LATTICE_NEIGHBOURS, _LINES_SAMPLE = 20, 3
+#: Every scale counts alike, but the coarsest readings are too few to: this share of a survey,
+#: or of this many readings, count as one scale.
+_COARSEST_SHARE, _COARSEST_OF = 1 / 20, 4000
+#: Groups of readings that are solved at once, in the factor and in the likelihood.
+_FACTOR_BATCH, _LIKELIHOOD_BATCH = 100, 400
+#: The β that is expected, give or take one, and its limits.
+_SLOPE, _SLOPES = 2.5, (0, 4.5)
+#: The noise's share of the variance: where the search starts, and its limits.
+_FIRST_NOISE, _NOISES = 1e-4, (1e-8, 100)
+#: The search starts this many mean spacings down, or this many times the least depth.
+_FIRST_SPACINGS, _FIRST_OVER_LEAST = 5, 1.5
+#: Sources cannot be told from noise if they are nearer than this share of the gap between
+#: readings, or this share of their mean spacing.
+_CLOSEST_IN_GAPS, _CLOSEST_IN_SPACINGS = 0.7, 1 / 20
+#: Sources lie at least this many times as far down as the lowest target.
+_BELOW_TARGET = 1.02
+#: Layers deeper than this share of the survey's extent show only as a level.
+_DEEPEST = 1 / 3
+#: The fitted field may vary this many times as much as the readings do.
+_MOST_VARIANCE = 3
+#: Scoring: the most steps, the nudge that gives slopes, the shares of a step that are tried,
+#: and the gain in log likelihood that is too small to go on for.
+_MOST_STEPS, _NUDGE, _STEP_SHARES, _SMALL_GAIN = 20, 1e-3, (1, 0.4, 0.1), 0.5
+#: The longest step, and the information that is added so that a step always exists.
+_LONGEST_STEP = _Parameters(log_depth=1, slope=1.5, log_noise_share=4)
+_LEAST_INFORMATION = _Parameters(log_depth=0.1, slope=1, log_noise_share=0.1)
 
 
 class _Groups:
@@ -57,20 +92,30 @@ class _Groups:
         )
 
 
-def inverse_factor(readings: Readings, near: Array, layers: Layers) -> Any:
-    """A sparse L with LᵀL close to the inverse covariance of the readings."""
-    count, width = len(readings), near.shape[1] + 1
-    weights, columns = np.empty((count, width)), np.empty((count, width), np.int32)
+def scattered_factor(readings: Readings, near: Array, layers: Layers) -> VecchiaFactor:
+    """The factor for readings whose forerunners are `near`."""
+    shape = len(readings), near.shape[1] + 1
+    weights, members = np.empty(shape), np.empty(shape, np.int32)
 
     def fill(block: slice) -> None:
         groups = _Groups(readings, np.arange(block.start, block.stop), near[block])
-        weights[block], columns[block] = groups.factor_rows(layers), groups.members
+        weights[block] = groups.factor_rows(layers)
+        members[block] = groups.members
 
-    parallel_map(fill, slices(count, 100))
-    starts = np.arange(count + 1) * width
-    return scipy.sparse.csr_array(
-        (weights.ravel(), columns.ravel(), starts), (count, count)
-    )
+    parallel_map(fill, slices(len(readings), _FACTOR_BATCH))
+    return VecchiaFactor(members, weights)
+
+
+class _Trial(NamedTuple):
+    """How well some parameters predict each reading from its forerunners."""
+
+    parameters: _Parameters
+    layers: Layers
+    #: Of each prediction; and each error over its standard deviation.
+    log_variance: Array
+    misfit: Array
+    #: The negative log likelihood, with the prior on β.
+    cost: float
 
 
 class _Likelihood:
@@ -84,74 +129,86 @@ class _Likelihood:
         weight: Array,
         noise: float | None,
     ) -> None:
-        parts = np.array_split(rows, max(min(2, len(rows)), len(rows) // 400))
+        batches = max(min(2, len(rows)), len(rows) // _LIKELIHOOD_BATCH)
+        parts = np.array_split(rows, batches)
         self._groups = [_Groups(readings, part, near[part]) for part in parts]
         self._values = np.vstack(
             [readings.value[group.members] for group in self._groups]
         )
-        self._weight, self._noise = weight, noise
-        self._datum, self._deepest = float(readings.height.min()), readings.extent / 3
-        self._least = 1e-12 * max(float(np.mean(readings.value**2)), 1e-100)
+        self._weight = weight
+        self._noise = noise
+        self._datum = float(readings.height.min())
+        self._deepest = _DEEPEST * readings.extent
+        # Readings that are all alike must still have a variance.
+        self._least_variance = 1e-12 * max(float(np.mean(readings.value**2)), 1e-100)
 
-    def terms(self, p: Array) -> tuple[Array, Layers]:
-        """Each reading's log variance and misfit, for log depth, β and log noise share."""
-        shape = Layers(
-            self._datum,
-            float(np.exp(p[0])),
-            float(p[1]),
-            self._deepest,
-            1,
-            float(np.exp(p[2])),
+    def trial(self, parameters: _Parameters) -> _Trial:
+        unit_layers = Layers(
+            datum=self._datum,
+            depth=float(np.exp(parameters.log_depth)),
+            slope=float(parameters.slope),
+            deepest=self._deepest,
+            noise=float(np.exp(parameters.log_noise_share)),
         )
         rows = np.vstack(
-            parallel_map(lambda group: group.factor_rows(shape), self._groups)
+            parallel_map(lambda group: group.factor_rows(unit_layers), self._groups)
         )
         white = (rows * self._values).sum(1)
-        variance = max(np.average(white**2, weights=self._weight), self._least)
         if self._noise:
-            variance = self._noise**2 / shape.noise
-        log_variance = np.log(variance) - 2 * np.log(rows[:, 0])
-        fitted = replace(shape, variance=variance, noise=shape.noise * variance)
-        return np.array([log_variance, white / np.sqrt(variance)]), fitted
-
-    def cost(self, terms: Array, p: Array) -> float:
-        return (
-            float(self._weight @ (terms[0] + terms[1] ** 2) + (p[1] - _SLOPE) ** 2) / 2
+            variance = self._noise**2 / unit_layers.noise
+        else:
+            mean_square = np.average(white**2, weights=self._weight)
+            variance = max(mean_square, self._least_variance)
+        layers = replace(
+            unit_layers, variance=variance, noise=unit_layers.noise * variance
         )
+        log_variance = np.log(variance) - 2 * np.log(rows[:, 0])
+        misfit = white / np.sqrt(variance)
+        prior = (parameters.slope - _SLOPE) ** 2
+        cost = float(self._weight @ (log_variance + misfit**2) + prior) / 2
+        return _Trial(parameters, layers, log_variance, misfit, cost)
 
-    def maximise(self, p: Array, lower: Array, upper: Array) -> Array:
+    def _scoring_step(
+        self, here: _Trial, lower: _Parameters, upper: _Parameters
+    ) -> Array:
+        values, weight = np.array(here.parameters), self._weight
+        nudges = _NUDGE * np.eye(len(values))
+        nudged = [self.trial(_Parameters(*values + nudge)) for nudge in nudges]
+        of_variance = (
+            np.array([t.log_variance - here.log_variance for t in nudged]) / _NUDGE
+        )
+        of_misfit = np.array([t.misfit - here.misfit for t in nudged]) / _NUDGE
+        of_mean = of_misfit + of_variance * here.misfit / 2
+        gradient = (of_variance / 2 + of_misfit * here.misfit) @ weight
+        gradient += _Parameters(0, here.parameters.slope - _SLOPE, 0)
+        information = of_variance * weight @ of_variance.T / 2
+        information += of_mean * weight @ of_mean.T
+        information += np.diag(_LEAST_INFORMATION)
+        held = ((values <= lower) & (gradient > 0)) | (
+            (values >= upper) & (gradient < 0)
+        )
+        step = np.zeros(len(values))
+        step[~held] = -np.linalg.solve(
+            information[np.ix_(~held, ~held)], gradient[~held]
+        )
+        return step / max(1, *abs(step) / _LONGEST_STEP)
+
+    def maximise(
+        self, start: _Parameters, lower: _Parameters, upper: _Parameters
+    ) -> _Parameters:
         """Fisher's scoring: a few steps, where a search would take dozens."""
-        terms, weight = self.terms(p)[0], self._weight
-        for _ in range(20):
-            slopes = (
-                np.array(
-                    [self.terms(p + nudge)[0] - terms for nudge in 1e-3 * np.eye(3)]
-                )
-                / 1e-3
-            )
-            spread, shift = slopes[:, 0], slopes[:, 1] + slopes[:, 0] * terms[1] / 2
-            gradient = (spread / 2 + slopes[:, 1] * terms[1]) @ weight + [
-                0,
-                p[1] - _SLOPE,
-                0,
-            ]
-            information = spread * weight @ spread.T / 2 + shift * weight @ shift.T
-            information += np.diag([0.1, 1, 0.1])
-            free = ~(((p <= lower) & (gradient > 0)) | ((p >= upper) & (gradient < 0)))
-            step = np.zeros(3)
-            step[free] = -np.linalg.solve(
-                information[np.ix_(free, free)], gradient[free]
-            )
-            step /= max(1, *abs(step) / (1, 1.5, 4))
-            before = self.cost(terms, p)
-            for share in (1, 0.4, 0.1):
-                trial = np.clip(p + share * step, lower, upper)
-                if self.cost(found := self.terms(trial)[0], trial) < before:
-                    p, terms = trial, found
+        best = self.trial(start)
+        for _ in range(_MOST_STEPS):
+            step = self._scoring_step(best, lower, upper)
+            before = best.cost
+            for share in _STEP_SHARES:
+                moved = np.clip(best.parameters + share * step, lower, upper)
+                if (trial := self.trial(_Parameters(*moved))).cost < before:
+                    best = trial
                     break
-            if before - self.cost(terms, p) < 0.5:
+            if before - best.cost < _SMALL_GAIN:
                 break
-        return p
+        return best.parameters
 
 
 def _sample(importance: Array, size: int) -> tuple[Array, Array]:
@@ -159,6 +216,26 @@ def _sample(importance: Array, size: int) -> tuple[Array, Array]:
     chance = np.minimum(size * importance / importance.sum(), 1)
     picked = np.flatnonzero(np.diff(np.floor(np.r_[0, np.cumsum(chance)] + 1e-9)))
     return picked, chance[picked]
+
+
+def _start_and_limits(
+    readings: Readings, near: Array, lowest: float
+) -> tuple[_Parameters, _Parameters, _Parameters]:
+    spacing = readings.extent / np.sqrt(len(readings))
+    nearest = readings.take(near[:, 0])
+    gaps = np.hypot(readings.east - nearest.east, readings.north - nearest.north)[1:]
+    least = max(
+        _BELOW_TARGET * (readings.height.min() - lowest),
+        _CLOSEST_IN_GAPS * np.median(gaps),
+        _CLOSEST_IN_SPACINGS * spacing,
+    )
+    most = max(readings.extent, 2 * least)
+    depth = min(max(_FIRST_SPACINGS * spacing, _FIRST_OVER_LEAST * least), most)
+    return (
+        _Parameters(np.log(depth), _SLOPE, np.log(_FIRST_NOISE)),
+        _Parameters(np.log(least), _SLOPES[0], np.log(_NOISES[0])),
+        _Parameters(np.log(most), _SLOPES[1], np.log(_NOISES[1])),
+    )
 
 
 def fit_layers(
@@ -174,36 +251,24 @@ def fit_layers(
     anomalies can outweigh the rest of a survey, so after a first fit the sample
     is drawn again to favour the readings that were predicted worst.
     """
-    # Along lines the nearest readings are all on one line, which hides the errors
-    # between lines. That takes more neighbours, and a larger sample, than a lattice.
-    near, final = (near[:, :20], _SAMPLE) if on_lattice else (near, 3 * _SAMPLE)
-    count, extent = len(readings), readings.extent
-    spacing = extent / np.sqrt(count)
-    # Sources nearer than the readings are to each other cannot be told from noise.
-    gaps = [
-        (along - along[near[:, 0]])[1:] for along in (readings.east, readings.north)
-    ]
-    closest = max(0.7 * np.median(np.hypot(gaps[0], gaps[1])), spacing / 20)
-    least = max(1.02 * (readings.height.min() - lowest), closest)
-    lower = np.array([np.log(least), 0, np.log(_LEAST_NOISE)])
-    upper = np.array([np.log(max(extent, 2 * least)), 4.5, np.log(100)])
-    p = np.clip(
-        [np.log(max(5 * spacing, 1.5 * least)), _SLOPE, np.log(1e-4)], lower, upper
-    )
-    worth = 1 / (np.arange(count) + min(count, 8 * _SAMPLE) / 20)
+    if on_lattice:
+        near = near[:, :_LATTICE_NEIGHBOURS]
+    count = len(readings)
+    start, lower, upper = _start_and_limits(readings, near, lowest)
+    worth = 1 / (np.arange(count) + _COARSEST_SHARE * min(count, _COARSEST_OF))
     worth[0] = 0  # It has no forerunner.
     worth *= min(_SAMPLE, count) / worth.sum()
 
     def likelihood(rows: Array, chance: Array) -> _Likelihood:
         return _Likelihood(readings, near, rows, worth[rows] / chance, noise)
 
-    p = likelihood(*_sample(worth, _SAMPLE // 2)).maximise(p, lower, upper)
+    first = likelihood(*_sample(worth, _SAMPLE // 2)).maximise(start, lower, upper)
     rows, chance = _sample(np.sqrt(worth), _WIDE_SAMPLE)
     wide = likelihood(rows, chance)
-    misfit = wide.terms(p)[0][1] ** 2
-    again, second = _sample(
-        worth[rows] / chance * (misfit + misfit.mean() + 1e-30), final
-    )
-    p = likelihood(rows[again], chance[again] * second).maximise(p, lower, upper)
-    terms, layers = wide.terms(p)
-    return layers.within(3 * readings.value.var()), wide.cost(terms, p)
+    squared = wide.trial(first).misfit ** 2
+    importance = worth[rows] / chance * (squared + squared.mean() + 1e-30)
+    size = _SAMPLE if on_lattice else _LINES_SAMPLE * _SAMPLE
+    again, second_chance = _sample(importance, size)
+    final = likelihood(rows[again], chance[again] * second_chance)
+    best = wide.trial(final.maximise(first, lower, upper))
+    return best.layers.within(_MOST_VARIANCE * readings.value.var()), best.cost

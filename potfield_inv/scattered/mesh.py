@@ -6,13 +6,31 @@ from functools import cached_property
 import numpy as np
 import scipy
 
+from potfield_inv.base.numerics import MOST_EXPONENT, TINY
 from potfield_inv.base.threads import parallel_map
 from potfield_inv.base.types import Array, Shape, Spacing
 from potfield_inv.grids.wavenumbers import Wavenumbers
 from potfield_inv.scattered.layers import Layers
-from potfield_inv.spectral.fftw import irfft2, rfft2
+from potfield_inv.scattered.readings import Readings
+from potfield_inv.spectral.fftw import fast_size, irfft2, rfft2
 
-_MOST_LEVELS = 24
+#: The most nodes of the mesh that lie among scattered readings, which bounds the memory.
+MOST_NODES = 800_000
+#: Few readings need few nodes: this many, and this many more for each reading.
+_BASE_NODES, _NODES_EACH = 10_000, 20
+#: The mesh resolves all of the signal but this share of the noise's variance, and is finer
+#: than that by this factor, as splines are poor near their Nyquist wavenumber.
+_UNRESOLVED, _OVERSAMPLING = 0.003, 1.3
+#: Cells along the survey, at least; and cells in the margin, at most.
+_FEWEST_CELLS, _WIDEST_MARGIN = 32, 256
+#: A grid's own nodes serve unless a cell this many times as large would do.
+_WORTH_COARSENING = 1.5
+#: A narrow survey is given nodes as if it were this share as wide as it is long.
+_NARROWEST = 1 / 8
+#: Levels are added until they miss under this share of the noise's variance, up to so many.
+_LEVEL_ERROR, _MOST_LEVELS = 0.01, 24
+#: On a smaller mesh, threads cost more than they save.
+_THREADED_SIZE = 10_000
 
 
 @dataclass(frozen=True)
@@ -23,6 +41,8 @@ class Mesh:
     origin: tuple[float, float]
     spacing: Spacing
     shape: Shape
+    #: The metres northward and eastward that the readings span. The rest is margin.
+    sides: tuple[float, float]
 
     @cached_property
     def radial(self) -> Array:
@@ -33,11 +53,25 @@ class Mesh:
         k = Wavenumbers.of(self.shape, (1, 1))
         return (2 + np.cos(k.y)) * (2 + np.cos(k.x)) / 9
 
+    def into_margins(self, east: Array, north: Array) -> list[Array]:
+        """Along each axis, the share of the margin by which points lie outside."""
+        return [
+            (abs(along - first - side / 2) - side / 2) / (size * step - side)
+            for along, first, side, step, size in zip(
+                (north, east),
+                self.origin,
+                self.sides,
+                self.spacing,
+                self.shape,
+                strict=True,
+            )
+        ]
+
     def interpolation(self, east: Array, north: Array) -> "scipy.sparse.csr_array":
         """The matrix that takes spline coefficients to values at the points."""
         nodes, weights = [], []
         for along, first, step, size in zip(
-            (north, east), self.origin, self.spacing, self.shape
+            (north, east), self.origin, self.spacing, self.shape, strict=True
         ):
             index, t = np.divmod((along[:, None] - first) / step, 1)
             nodes.append(
@@ -58,6 +92,30 @@ class Mesh:
         )
 
 
+def mesh_for(readings: Readings, layers: Layers, lattice: Spacing | None) -> Mesh:
+    """A mesh that resolves all the signal there is, with a margin; at finest `lattice`."""
+    extent = readings.extent
+    radial = np.geomspace(2, 1e5, 300) / extent
+    missed = layers.variance_above(radial, layers.datum)
+    too_coarse = int((missed > _UNRESOLVED * layers.noise).sum())
+    needed = radial[min(too_coarse, len(radial) - 1)]
+    cell = min(np.pi / (_OVERSAMPLING * needed), extent / _FEWEST_CELLS)
+    sides = np.array([np.ptp(readings.north), np.ptp(readings.east)])
+    if lattice:
+        steps = np.where(cell > _WORTH_COARSENING * max(lattice), cell, lattice)
+    else:
+        area = np.prod(np.maximum(sides, _NARROWEST * extent))
+        nodes = min(MOST_NODES, _BASE_NODES + _NODES_EACH * len(readings))
+        steps = np.full(2, max(cell, np.sqrt(area / nodes)))
+    margins = np.minimum(np.maximum(sides, extent / 2), _WIDEST_MARGIN * steps)
+    return Mesh(
+        origin=(float(readings.north.min()), float(readings.east.min())),
+        spacing=(float(steps[0]), float(steps[1])),
+        shape=tuple(fast_size(int(n) + 1) for n in (sides + margins) / steps),
+        sides=(float(sides[0]), float(sides[1])),
+    )
+
+
 def chebyshev_levels(
     heights: Array, layers: Layers, top_wavenumber: float
 ) -> tuple[Array, Array]:
@@ -68,12 +126,12 @@ def chebyshev_levels(
     count = 1
     while count < _MOST_LEVELS:
         missed = 2 * scipy.special.ive(count, radial[1:] * half)
-        if variances @ missed**2 < 0.01 * layers.noise:
+        if variances @ missed**2 < _LEVEL_ERROR * layers.noise:
             break
         count += 1
     nodes = np.cos(np.pi * (np.arange(count) + 0.5) / count)
     vander = np.polynomial.chebyshev.chebvander
-    places = (heights - low) / max(half, 1e-300) - 1
+    places = (heights - low) / max(half, TINY) - 1
     weights = np.linalg.solve(vander(nodes, count - 1).T, vander(places, count - 1).T)
     return low + half * (1 + nodes), weights
 
@@ -90,10 +148,11 @@ class Sampler:
         )
         response = mesh.spline_response
         self._gains = [
-            np.exp(np.minimum(mesh.radial * (layers.datum - level), 300)) / response
+            np.exp(np.minimum(mesh.radial * (layers.datum - level), MOST_EXPONENT))
+            / response
             for level in levels
         ]
-        self._threaded = mesh.radial.size > 10_000
+        self._threaded = mesh.radial.size > _THREADED_SIZE
 
     def values(self, spectrum: Array) -> Array:
         def level(n: int) -> Array:

@@ -8,6 +8,13 @@ import scipy
 from potfield_inv.base.threads import worker_count
 from potfield_inv.base.types import Array
 
+#: The survey is halved at most this many times, to a millionth of its extent.
+_MOST_HALVINGS = 20
+#: Forerunners are sought in batches that each add this share more readings, up to so many.
+_BATCH_GROWTH, _LARGEST_BATCH = 1.4, 200_000
+#: This many times the forerunners wanted are asked for, as some come later in the batch.
+_SURPLUS = 1.6
+
 
 @dataclass(frozen=True)
 class Readings:
@@ -47,18 +54,18 @@ class Readings:
 
     def coarse_to_fine(self) -> "Readings":
         """One reading from each empty square, then the same with half the side."""
-        level = np.full(len(self), 99)
-        for halvings in range(20):
+        level = np.full(len(self), _MOST_HALVINGS)
+        for halvings in range(_MOST_HALVINGS):
             size = 1.000001 * self.extent / 2**halvings
             block = self._blocks(size, self.east, self.north)
-            free = np.flatnonzero(~np.isin(block, block[level < 99]))
+            free = np.flatnonzero(~np.isin(block, block[level < _MOST_HALVINGS]))
             off = sum(
                 ((a[free] - a.min()) / size % 1 - 0.5) ** 2
                 for a in (self.east, self.north)
             )
             free = free[np.argsort(off, kind="stable")]
             level[free[np.unique(block[free], return_index=True)[1]]] = halvings
-            if level.max() < 99:
+            if level.max() < _MOST_HALVINGS:
                 break
         shuffle = np.random.default_rng(0).random(len(self))
         return self.take(np.lexsort((shuffle, level)))
@@ -66,10 +73,14 @@ class Readings:
     def forerunners(self, count: int) -> Array:
         """For each reading, the nearest of those before it; -1 where there are too few."""
         points = np.column_stack([self.east, self.north])
-        found, first = np.full((len(self), count), -1, np.int32), 0
+        found = np.full((len(self), count), -1, np.int32)
+        first = 0
         while first < len(self):
-            end = min(max(2 * count, min(int(1.4 * first), first + 200_000)), len(self))
-            wanted = min(2 * count if first == 0 else int(1.6 * count), end)
+            end = min(
+                max(2 * count, min(int(_BATCH_GROWTH * first), first + _LARGEST_BATCH)),
+                len(self),
+            )
+            wanted = min(2 * count if first == 0 else int(_SURPLUS * count), end)
             tree = scipy.spatial.cKDTree(points[:end], balanced_tree=False)
             near = tree.query(points[first:end], wanted, workers=worker_count())[1]
             near = near.reshape(end - first, -1)

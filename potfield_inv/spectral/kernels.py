@@ -22,7 +22,10 @@ BOUNDARIES = ("periodic", "reflect", "odd")
 def _response(kernel: Array, period: Shape) -> Array:
     """The Fourier transform of a centred kernel, wrapped onto a period."""
     wrapped = np.zeros(period, kernel.dtype)
-    offsets = ((np.arange(n) - n // 2) % size for n, size in zip(kernel.shape, period))
+    offsets = (
+        (np.arange(n) - n // 2) % size
+        for n, size in zip(kernel.shape, period, strict=True)
+    )
     np.add.at(wrapped, np.ix_(*offsets), kernel)
     for axis in range(wrapped.ndim):
         wrapped = fftw.transform("fft", wrapped, axis)

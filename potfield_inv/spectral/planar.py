@@ -67,19 +67,19 @@ class PlanarSpectrum:
         *,
         rows: int | None = None,
         band: int | None = None,
-        last: bool = False,
+        consume: bool = False,
     ) -> None:
         """Multiply the spectrum and hand the first `rows` rows back to `store`.
 
         As in FFTW, the result is too large by the number of nodes; `multiply`
         can take that out at no cost. Columns from `band` on count as zero.
-        With `last` the spectrum's memory is used for the work and given up.
+        With `consume` the spectrum's memory is used for the work and given up.
         """
         length, width = self.shape
         rows = rows or length
         band = min(band or len(self._half), len(self._half))
-        half = self._half if last else self.coefficients()
-        mixed = half if last else np.empty((band, rows), half.dtype)
+        half = self._half if consume else self.coefficients()
+        mixed = half if consume else np.empty((band, rows), half.dtype)
         batch = fftw.batch_size(length, band, half.dtype)
 
         def columns(block: slice) -> None:
@@ -107,7 +107,7 @@ class PlanarSpectrum:
 
         self._each(columns, band, batch)
         self._each(rows_back, rows, self._row_batch)
-        if last:
+        if consume:
             del self._half
 
 
@@ -117,6 +117,6 @@ def convolve(values: Array, response: Array) -> Array:
     PlanarSpectrum.of(values).filter(
         lambda block, lines: np.multiply(lines, response[block], out=lines),
         lambda block, lines: np.multiply(lines, 1 / values.size, out=out[block]),
-        last=True,
+        consume=True,
     )
     return out

@@ -6,11 +6,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from potfield_inv.base.checks import one_of, warn
+from potfield_inv.base.numerics import TINY
 from potfield_inv.base.types import Array
 
 RULES = ("risk", "gcv", "lcurve", "discrepancy", "cnorm")
 #: The largest change in the solution between two values of α.
 Change = Callable[[float, float], float]
+
+#: Candidates for α run from this many times the largest |λ|², which stops everything, to
+#: this share of the smallest, which stops nothing; but no further than rounding allows.
+_ABOVE_LARGEST, _BELOW_SMALLEST, _WIDEST_RANGE = 10, 1e-4, 1e-15
+#: Candidates to a decade: fewer where each costs a transform.
+_EACH_DECADE, _EACH_DECADE_IF_SLOW = 10, 3
+#: The L-curve stands still where the solution changes by less than this with log α.
+_STILL = 1e-3
+#: A dip in the log of the C-norm that is shallower than this is no optimum.
+_LEAST_DIP = 0.05
 
 
 @dataclass(frozen=True)
@@ -63,8 +74,8 @@ class _Path:
 
     def __init__(self, evidence: Evidence, each_decade: int) -> None:
         self.evidence, squares = evidence, evidence.squares
-        top = 10 * squares.max()
-        bottom = max(squares[squares > 0].min() / 1e4, 1e-15 * top)
+        top = _ABOVE_LARGEST * squares.max()
+        bottom = max(squares[squares > 0].min() * _BELOW_SMALLEST, _WIDEST_RANGE * top)
         self.alphas = np.geomspace(
             bottom, top, 1 + int(each_decade * np.log10(top / bottom))
         )
@@ -101,14 +112,14 @@ def _lcurve(path: _Path) -> tuple[Array, float | None]:
     # The slope of log solution against log residual is -1/ratio, so both
     # derivatives that the curvature needs follow from the solution's.
     solution, residual = (
-        np.maximum(part, 1e-300) for part in (path.solution, path.residual)
+        np.maximum(part, TINY) for part in (path.solution, path.residual)
     )
     falling = 2 * (path.gain * path.lost) @ path.energy / solution
     ratio = path.alphas * solution / residual
     turning = ratio * (1 - falling * (1 + ratio))
-    curve = 2 * turning / (np.maximum(falling, 1e-300) * (1 + ratio**2) ** 1.5)
+    curve = 2 * turning / (np.maximum(falling, TINY) * (1 + ratio**2) ** 1.5)
     # Once α is below every |λ|², the curve stands still and its bend means nothing.
-    moving = falling > 1e-3
+    moving = falling > _STILL
     best = int(np.where(moving, curve, -np.inf).argmax())
     corner = curve[best] > 0 and moving[max(best - 1, 0)]
     return curve, path.at(-curve, best) if corner else None
@@ -116,7 +127,7 @@ def _lcurve(path: _Path) -> tuple[Array, float | None]:
 
 def _discrepancy(path: _Path) -> tuple[Array, float | None]:
     noise = path.evidence.share @ path.evidence.fitted()[1]
-    curve = np.sqrt(path.residual / max(noise, 1e-300))
+    curve = np.sqrt(path.residual / max(noise, TINY))
     if not curve[0] < 1 < curve[-1]:
         return curve, None
     return curve, float(np.exp(np.interp(1, curve, np.log(path.alphas))))
@@ -128,10 +139,10 @@ def _cnorm(path: _Path, change: Change) -> tuple[Array, float | None]:
         [change(a / half_step, a * half_step) for a in path.alphas.tolist()]
     )
     # The curve falls to zero at both ends, so take the deepest dip between peaks.
-    log = np.log(np.maximum(curve, 1e-300))
+    log = np.log(np.maximum(curve, TINY))
     rim = np.minimum(np.maximum.accumulate(log), np.maximum.accumulate(log[::-1])[::-1])
     best = int((rim - log).argmax())
-    return curve, path.at(log, best) if rim[best] - log[best] > 0.05 else None
+    return curve, path.at(log, best) if rim[best] - log[best] > _LEAST_DIP else None
 
 
 _QUANTITIES = {
@@ -151,7 +162,7 @@ _ON_SPECTRUM = {
 
 def excess_risk(evidence: Evidence, alpha: float) -> float:
     """The expected error with this α over the least that any α gives."""
-    path = _Path(evidence, 10)
+    path = _Path(evidence, _EACH_DECADE)
     curve = _risk(path)[0]
     return float(np.interp(np.log(alpha), np.log(path.alphas), curve) / curve.min())
 
@@ -161,7 +172,7 @@ def choose_alpha(rule: str, evidence: Evidence, change: Change | None) -> AlphaC
     one_of("The rule for alpha", rule, RULES if change else RULES[:-1])
     if not evidence.squares.any():
         raise ValueError("Every eigenvalue is zero, so no alpha can be chosen.")
-    path = _Path(evidence, 3 if rule == "cnorm" else 10)
+    path = _Path(evidence, _EACH_DECADE_IF_SLOW if rule == "cnorm" else _EACH_DECADE)
     if rule == "cnorm" and change:
         curve, alpha = _cnorm(path, change)
     else:

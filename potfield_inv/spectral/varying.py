@@ -19,6 +19,10 @@ from potfield_inv.spectral.operator import SpectralOperator
 from potfield_inv.spectral.rules import AlphaChoice, choose_alpha
 from potfield_inv.spectral.transforms import Fourier, as_shape
 
+#: The preconditioner has this many times the damping, so that it does not magnify the
+#: errors between windows.
+_PRECONDITIONER_DAMPING = 10
+
 
 @dataclass(frozen=True)
 class _Window:
@@ -78,7 +82,8 @@ class VaryingConvolution(LinearOperator):
         counts = self.kernels.shape[:ndim]
         if centres is None:
             centres = [
-                np.linspace(0, n - 1, count) for n, count in zip(self._image, counts)
+                np.linspace(0, n - 1, count)
+                for n, count in zip(self._image, counts, strict=True)
             ]
         self.centres = [finite_array("centres", along).ravel() for along in centres]
         if tuple(map(len, self.centres)) != counts or any(
@@ -93,13 +98,15 @@ class VaryingConvolution(LinearOperator):
         """Windows, `split` from one centre to the next, with `reach` half kernels to spare."""
         ndim, axes = len(self._image), []
         for centres, length, width in zip(
-            self.centres, self._image, self.kernels.shape[ndim:]
+            self.centres, self._image, self.kernels.shape[ndim:], strict=True
         ):
             steps = np.arange(split * (len(centres) - 1) + 1) / split
             places = np.interp(steps, np.arange(len(centres)), centres)
             entries = []
             for weight, mix in zip(
-                _shares(places, np.arange(length)), _shares(centres, places).T
+                _shares(places, np.arange(length)),
+                _shares(centres, places).T,
+                strict=True,
             ):
                 if (inside := np.flatnonzero(weight)).size:
                     size = len(inside) + 2 * reach * (width // 2)
@@ -110,15 +117,16 @@ class VaryingConvolution(LinearOperator):
             axes.append(entries)
         windows = []
         for entry in product(*axes):
-            indices, weights, mixes = zip(*entry)
+            indices, weights, mixes = zip(*entry, strict=True)
             kernel = np.tensordot(_outer(mixes), self.kernels, ndim)
             local = SpectralOperator.from_kernel(kernel, [len(i) for i in indices])
             box = tuple(
                 slice(max(i[0], 0), min(i[-1] + 1, n))
-                for i, n in zip(indices, self._image)
+                for i, n in zip(indices, self._image, strict=True)
             )
             part = tuple(
-                slice(s.start - i[0], s.stop - i[0]) for s, i in zip(box, indices)
+                slice(s.start - i[0], s.stop - i[0])
+                for s, i in zip(box, indices, strict=True)
             )
             windows.append(_Window(local, _outer(weights), box, part))
         return windows
@@ -203,8 +211,8 @@ class VaryingConvolution(LinearOperator):
         )
 
         def precondition(w: _Window, patch: Array) -> Array:
-            # More damping here keeps the errors between windows from being magnified.
-            inverse = w.blur._with(1 / (power(w.blur.eigenvalues) + 10 * damping))
+            heavier = _PRECONDITIONER_DAMPING * damping
+            inverse = w.blur._with(1 / (power(w.blur.eigenvalues) + heavier))
             return np.sqrt(w.weight) * inverse._apply(np.sqrt(w.weight) * patch)
 
         normal, preconditioner = (

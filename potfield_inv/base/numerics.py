@@ -1,0 +1,25 @@
+"""Guards against overflow and division by zero, and the one smooth ramp."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from potfield_inv.base.types import Array
+
+#: Stands in for zero under a logarithm or a division.
+TINY = 1e-300
+#: The largest exponent that is safe in double precision, even when squared.
+MOST_EXPONENT = 300
+
+
+def ramp(share: ArrayLike) -> Array:
+    """Rises from 0 to 1 as `share` does, with no kink at either end."""
+    return np.sin(np.pi / 2 * np.clip(share, 0, 1)) ** 2
+
+
+def rising(count: int) -> Array:
+    """The ramp at the centres of `count` cells."""
+    return ramp((np.arange(count) + 0.5) / count)
+
+
+def rms(values: Array) -> float:
+    return float(np.sqrt(np.mean(values**2)))

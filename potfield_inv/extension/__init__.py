@@ -1,0 +1,1 @@
+"""The field beyond the edges and in the gaps."""

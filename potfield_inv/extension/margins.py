@@ -1,0 +1,175 @@
+"""The margin of a full rectangle, predicted edge by edge.
+
+Transformed along an edge, a stationary field falls apart into independent 1-D
+series running away from that edge, one for each wavenumber. Each is kriged
+across the margin from the lines nearest its two ends. The cost goes with the
+perimeter.
+"""
+
+import numpy as np
+
+from potfield_inv.base.lazy import computed
+from potfield_inv.base.threads import parallel_map
+from potfield_inv.base.types import Array, Shape
+from potfield_inv.extension.periodic import faded_margin
+from potfield_inv.fitting.model import SpectrumModel
+from potfield_inv.grids.plane import Plane
+from potfield_inv.grids.wavenumbers import Wavenumbers
+from potfield_inv.spectral.acceleration import Anderson
+from potfield_inv.spectral.fftw import transform
+
+#: Sweeps end when the corners change by this share of the range along the edges.
+_TOLERANCE, _MOST_SWEEPS = 1e-2, 30
+#: On a side longer than this many nodes the corners matter less, in proportion.
+_LONG_SIDE = 500
+#: A band is as wide as its distance from the edge over this, which loses nothing of use.
+_BAND_DISTANCES = 7
+#: The bands reach this many of the signal's shortest wavelengths inward, within these
+#: limits in lines.
+_WAVELENGTHS_INWARD, _LINES_INWARD = 5, (100, 400)
+#: Predictors are solved at wavenumbers in this ratio, and interpolated between.
+_KNOT_RATIO = 1.2
+#: Nothing can be predicted where the log of the signal is this far below the noise's.
+_HOPELESS = 10
+_FEWEST_WAVENUMBERS = 4
+
+
+def _bands(length: int, depth: int) -> Array:
+    """Limits of bands of lines: single lines at both ends, wider ones inward.
+
+    Bands are averaged, so that an oversampled field is seen through its noise.
+    """
+    limits = [0]
+    deepest = min(length // 2, depth)
+    while (end := limits[-1] + max(1, limits[-1] // _BAND_DISTANCES)) <= deepest:
+        limits.append(end)
+    inward = np.column_stack([limits[:-1], limits[1:]])
+    return np.vstack([inward, length - inward[::-1, ::-1]])
+
+
+def _averaging(bands: Array) -> Array:
+    """The matrix that takes the lines of both ends, in order, to their bands' means."""
+    widths = np.diff(bands).ravel()
+    return np.repeat(np.diag(1 / widths), widths, axis=1)
+
+
+def _band_means(values: Array, bands: Array) -> Array:
+    depth, end = bands[len(bands) // 2 - 1, 1], bands[-1, 1]
+    halves = np.hsplit(_averaging(bands), 2)
+    strips = computed(values[:depth], values[end - depth : end])
+    return np.vstack(
+        [half[half.any(1)] @ strip for half, strip in zip(halves, strips, strict=True)]
+    )
+
+
+def _knots(count: int) -> Array:
+    """Wavenumbers, by index, to solve at."""
+    steps = int(np.log(count) / np.log(_KNOT_RATIO)) + 2
+    return np.unique(np.rint(np.r_[0, np.geomspace(1, count - 1, steps)]).astype(int))
+
+
+def _knot_shares(knots: Array) -> list[tuple[int, Array]]:
+    """For each knot, the first wavenumber that it serves, and its share of each."""
+    lows = np.r_[knots[0] - 1, knots[:-1]]
+    highs = np.r_[knots[1:], knots[-1] + 1]
+    return [
+        (low + 1, np.interp(np.arange(low + 1, high), (low, knot, high), (0, 1, 0)))
+        for low, knot, high in zip(lows, knots, highs, strict=True)
+    ]
+
+
+def _predictors(covariances: Array, bands: Array, margin: int) -> Array:
+    """For each periodic covariance, the weights of the bands in each line of the margin."""
+    # The bands and the margin between them are one unbroken run round the period.
+    averaging = _averaging(bands)
+    depth = averaging.shape[1] // 2
+    span = 2 * depth + margin
+    gap = np.zeros((len(averaging), margin))
+    run = np.hstack([averaging[:, depth:], gap, averaging[:, :depth]])
+    lags = covariances[:, np.arange(1 - span, span) % covariances.shape[1]]
+    line_to_line = np.lib.stride_tricks.sliding_window_view(lags, span, axis=1)[:, ::-1]
+    band_to_line = np.empty((len(covariances), len(run), span))
+    for band, weights in enumerate(run):
+        first, final = np.flatnonzero(weights)[[0, -1]]
+        band_to_line[:, band] = line_to_line[:, first : final + 1].mean(1)
+    return np.linalg.solve(band_to_line @ run.T, band_to_line[:, :, depth:-depth])
+
+
+class _Bridge:
+    """Predicts the margin along `axis` from bands that are periodic the other way."""
+
+    def __init__(
+        self, model: SpectrumModel, length: int, shape: Shape, axis: int
+    ) -> None:
+        shortest = 2 * np.pi / model.crossover() / model.spacing[axis]
+        depth = int(np.clip(_WAVELENGTHS_INWARD * shortest, *_LINES_INWARD))
+        self.bands = _bands(length, depth)
+        period = shape[axis]
+        self._edge_length = shape[1 - axis]
+        along = 2 * np.pi * np.fft.rfftfreq(self._edge_length, model.spacing[1 - axis])
+        if not model.stripes:
+            useful = int((along < model.crossover(_HOPELESS)).sum())
+            along = along[: max(useful, _FEWEST_WAVENUMBERS)]
+        self._count = len(along)
+        knots = _knots(self._count)
+        self._shares = _knot_shares(knots)
+        across = 2 * np.pi * np.fft.rfftfreq(period, model.spacing[axis])
+        both = np.array([across, -across])[:, None], along[knots, None]
+        power = model.total(Wavenumbers(both[axis], both[1 - axis])).mean(0)
+        covariances = transform("irfft", power / power.min(), length=period)
+        self._predictors = _predictors(covariances, self.bands, period - length)
+
+    def margin(self, means: Array) -> Array:
+        """The margin's lines, from the means of the bands."""
+        series = transform("rfft", means)
+        out = np.zeros((self._predictors.shape[2], self._count), complex)
+        for matrix, (first, share) in zip(self._predictors, self._shares, strict=True):
+            span = slice(first, first + len(share))
+            part = np.ascontiguousarray(series[:, span] * (share / self._edge_length))
+            out[:, span] += (matrix.T @ part.view(np.float64)).view(complex)
+        return transform("irfft", out, length=self._edge_length)
+
+
+def _settle_corners(
+    first: _Bridge, sides: Array, second: _Bridge, ends: Array, period: int
+) -> tuple[Array, Array]:
+    """The first margin beside the data, and the second along its whole period.
+
+    Each needs the other to make its bands periodic. Start from a reflection that
+    keeps the slope, and go back and forth until the corners settle.
+    """
+    length = sides.shape[1]
+    guess = faded_margin(sides.T, period, "odd").T
+    close = _TOLERANCE * max(1, length / _LONG_SIDE) * max(np.ptp(sides), np.ptp(ends))
+    mixer = Anderson(_MOST_SWEEPS)  # Or a noise-free grid takes hundreds of sweeps.
+    for _ in range(_MOST_SWEEPS):
+        beside = first.margin(np.hstack([sides, guess]))[:, :length]
+        around = second.margin(np.hstack([ends, _band_means(beside.T, second.bands)]))
+        outcome = _band_means(around.T, first.bands)
+        if abs(outcome - guess).max() <= close:
+            break
+        guess = mixer.next(guess, outcome)
+    return beside, around
+
+
+def predict_margins(
+    values: Array, plane: Plane, model: SpectrumModel, shape: Shape
+) -> tuple[Array, Array]:
+    """The columns to the right of `values` less `plane`, and the rows above both."""
+    rows, columns = values.shape
+    upward, across = parallel_map(
+        lambda axis: _Bridge(model, values.shape[axis], shape, axis), (0, 1)
+    )
+
+    def residual(means: Array, y: Array, x: Array) -> Array:
+        return means - plane.level - plane.per_row * y - plane.per_column * x
+
+    y, x = ((b.bands.sum(1, keepdims=True) - 1) / 2 for b in (upward, across))
+    sides = residual(_band_means(values.T, across.bands), np.arange(rows), x)
+    ends = residual(_band_means(values, upward.bands), y, np.arange(columns))
+    # The order goes by the data, so that turning a grid only turns its margins.
+    if np.std(sides) > np.std(ends):
+        top, right = _settle_corners(upward, ends, across, sides, shape[1])
+        return right[:, :rows].T, np.hstack([top, right[:, rows:].T])
+    right, top = _settle_corners(across, sides, upward, ends, shape[0])
+    return right.T, top

@@ -1,0 +1,91 @@
+"""A grid with margins that make it periodic, and the plain ways to fill them."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from potfield_inv.base.numerics import rising
+from potfield_inv.base.types import Array, Shape, Spacing
+from potfield_inv.grids.plane import Plane
+from potfield_inv.grids.sampling import COARSENING, SMALL_GRID
+from potfield_inv.spectral.fftw import fast_size
+
+#: Nodes in a large grid's margin, at least, so that its two sides hardly feel each other.
+_LEAST_MARGIN = 256
+
+
+@dataclass(frozen=True)
+class PeriodicGrid:
+    """A periodic array with no blanks, in pieces so that a large grid is not copied.
+
+    It is `core` less `offset`, with `right` beside it and `top` after both.
+    """
+
+    core: Array
+    offset: Plane
+    right: Array
+    top: Array
+
+    @classmethod
+    def without_margins(cls, values: Array, offset: Plane) -> "PeriodicGrid":
+        return cls(values, offset, values[:, :0], values[:0])
+
+    @property
+    def shape(self) -> Shape:
+        return len(self.core) + len(self.top), self.top.shape[1]
+
+    def load(self, rows: slice, out: Array) -> None:
+        """Write some rows of the array into `out`."""
+        core, columns = self.core[rows], self.core.shape[1]
+        (-self.offset).add(core, out[: len(core), :columns], rows.start)
+        out[: len(core), columns:] = self.right[rows]
+        first = max(rows.start - len(self.core), 0)
+        out[len(core) :] = self.top[first : first + len(out) - len(core)]
+
+    def array(self) -> Array:
+        out = np.empty(self.shape)
+        self.load(slice(0, len(out)), out)
+        return out
+
+
+def padded_shape(shape: Shape, spacing: Spacing, reach: float) -> Shape:
+    """A fast size with room for a filter that reaches `reach` metres.
+
+    A small grid is doubled. A large one gets a margin set by the filter.
+    """
+    multiple, nodes = 2, shape[0] * shape[1]
+    while nodes > SMALL_GRID:  # Each coarse copy must divide it.
+        multiple *= COARSENING
+        nodes //= COARSENING**2
+    padded = []
+    for length, step in zip(shape, spacing, strict=True):
+        margin = min(max(reach / step, _LEAST_MARGIN), length)
+        padded.append(fast_size(length + int(margin), multiple))
+    return tuple(padded)
+
+
+def faded_margin(values: Array, period: int, kind: str) -> Array:
+    """Rows that fade from a copy of the array's end into one of its start.
+
+    The `kind` of copy is the "edge" row repeated, a "mirror", an "odd" reflection,
+    or the array's other end, to "wrap".
+    """
+    margin = period - len(values)
+    mode: Any = kind if kind in ("edge", "wrap") else "symmetric"
+    index = np.pad(np.arange(len(values)), margin, mode)
+    after, before = values[index[-margin:]], values[index[:margin]]
+    if kind == "odd":
+        after, before = 2 * values[-1] - after, 2 * values[0] - before
+    share = rising(margin)[:, None]
+    return after * (1 - share) + before * share
+
+
+def copied(values: Array, plane: Plane, shape: Shape, kind: str | None) -> PeriodicGrid:
+    """Extend full `values` less `plane` with faded copies, or with None not at all."""
+    if kind is None:
+        return PeriodicGrid.without_margins(values, plane)
+    residual = (-plane).add(values)
+    right = faded_margin(residual.T, shape[1], kind).T
+    top = np.hstack([faded_margin(part, shape[0], kind) for part in (residual, right)])
+    return PeriodicGrid(residual, Plane(), right, top)

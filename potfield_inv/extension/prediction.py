@@ -1,0 +1,115 @@
+"""Predicting the field beyond a grid's edges and in its gaps."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy
+
+from potfield_inv.base.checks import warn
+from potfield_inv.base.types import Array, Shape
+from potfield_inv.extension.margins import predict_margins
+from potfield_inv.extension.outline import predict_outline
+from potfield_inv.extension.periodic import PeriodicGrid
+from potfield_inv.extension.retry import with_more_noise
+from potfield_inv.fitting.model import SpectrumModel
+from potfield_inv.grids.plane import Plane
+from potfield_inv.grids.sampling import spread
+
+#: The noise is raised by these factors in turn while the solve does not converge.
+_UNTIL_CONVERGED = (1e2, 1e4)
+#: And by these while the prediction strays further than this many times the data's range.
+_UNTIL_CALM, _MOST_RANGES = (30, 30**2, 30**3, 30**4), 2.5
+#: Lines each way, and nodes in all, that are enough to sample the range and the rim.
+_SAMPLE_LINES, _SAMPLE_NODES = 300, 2**18
+#: Every this many nodes of a prediction are looked at, as it is smooth.
+_GLANCE = 4
+#: The variance of the sixth difference of unit white noise.
+_SIXTH_DIFFERENCE_GAIN = 924
+#: The rim is the differences that have a blank within a run of this many.
+_RIM_RUN = 9
+#: The rim counts as noisier if it has this many times the variance inside, and there are
+#: at least this many differences of each.
+_NOISIER, _FEWEST_DIFFERENCES = 4, 100
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """A grid extended with the field that its model expects."""
+
+    periodic: PeriodicGrid
+    #: The model, with any more noise that the solve needed. A filter must assume it too.
+    model: SpectrumModel
+    converged: bool
+
+
+def rim_variance(values: Array) -> float:
+    """The variance of the noise along the outline if it is far above that inside.
+
+    Gridding programs leave steps where lines end. Taken for signal, those would
+    throw the prediction far off. Sixth differences show them and little else.
+    """
+    rim, inside = [], []
+    for lines in (values, values.T):
+        count = int(np.clip(_SAMPLE_NODES // lines.shape[1], 2, _SAMPLE_LINES))
+        sample = np.asarray(lines[spread(len(lines), count)], float)
+        padded = np.pad(sample, ((0, 0), (1, 1)), constant_values=np.nan)
+        variance = np.diff(padded, 6) ** 2 / _SIXTH_DIFFERENCE_GAIN
+        known = np.isfinite(variance)
+        near = ~scipy.ndimage.minimum_filter1d(known, _RIM_RUN)
+        rim.append(variance[known & near])
+        inside.append(variance[~near])
+    edge, rest = np.concatenate(rim), np.concatenate(inside)
+    if min(len(edge), len(rest)) < _FEWEST_DIFFERENCES:
+        return 0.0
+    return float(edge.mean()) if edge.mean() >= _NOISIER * rest.mean() else 0.0
+
+
+def _range_of(values: Array) -> float:
+    rows, columns = (1 + n // _SAMPLE_LINES for n in values.shape)
+    sample = np.asarray(values[::rows, ::columns])
+    return float(np.fmax.reduce(sample, None) - np.fmin.reduce(sample, None))
+
+
+def _predict_once(
+    values: Array, has_blanks: bool, plane: Plane, model: SpectrumModel, shape: Shape
+) -> Prediction:
+    if has_blanks:
+        field, converged = predict_outline((-plane).add(values), model, shape)
+        return Prediction(
+            PeriodicGrid.without_margins(field, Plane()), model, converged
+        )
+    right, top = predict_margins(values, plane, model, shape)
+    return Prediction(PeriodicGrid(values, plane, right, top), model, converged=True)
+
+
+def predict(
+    values: Array, has_blanks: bool, plane: Plane, model: SpectrumModel, shape: Shape
+) -> Prediction:
+    """Extend `values` less `plane` to a periodic array of this `shape`."""
+    roughness = max(model.unexplained, rim_variance(values))
+    furthest = _MOST_RANGES * _range_of(values)
+
+    def attempt(noise: float) -> Prediction:
+        return _predict_once(values, has_blanks, plane, model.with_noise(noise), shape)
+
+    def is_calm(prediction: Prediction) -> bool:
+        periodic = prediction.periodic
+        parts = [periodic.core] if has_blanks else [periodic.right, periodic.top]
+        largest = max(abs(part[::_GLANCE, ::_GLANCE]).max() for part in parts)
+        return bool(largest <= furthest + np.sqrt(prediction.model.noise))
+
+    def calm_attempt(noise: float) -> Prediction:
+        # Noise that only calms the edges says nothing of the interior.
+        calm = with_more_noise(attempt, is_calm, max(noise, roughness), _UNTIL_CALM)
+        return replace(calm, model=model.with_noise(noise))
+
+    prediction = with_more_noise(
+        calm_attempt, lambda made: made.converged, model.noise, _UNTIL_CONVERGED
+    )
+    if not prediction.converged:
+        warn(
+            "The prediction of the field at edges and gaps did not converge, so "
+            "the map may show a rim there. Look for spikes or steps in the grid, "
+            "and trust its interior only."
+        )
+    return prediction

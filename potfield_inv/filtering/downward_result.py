@@ -1,0 +1,161 @@
+"""One downward continuation, and the evidence for it."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from potfield_inv.base.threads import use_workers
+from potfield_inv.base.types import Array
+from potfield_inv.filtering.operation import Filter
+from potfield_inv.filtering.path import Outcome, fit
+from potfield_inv.filtering.uncertainty import standard_error
+from potfield_inv.filtering.wiener import Wiener
+from potfield_inv.fitting.fit import Fit
+from potfield_inv.fitting.periodogram import SHORTEST_SIDE
+from potfield_inv.fitting.summary import noise_level, spectrum_table
+from potfield_inv.grids.checked import CheckedGrid
+from potfield_inv.grids.restore import Label, arranged, as_given, restore
+from potfield_inv.grids.wavenumbers import Wavenumbers
+from potfield_inv.spectral.rules import AlphaChoice
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+#: The summary gives the residual, which is as much work again, up to this many nodes.
+_MOST_SUMMARISED = 4_000_000
+
+
+@dataclass(repr=False, eq=False)
+class DownwardResult:
+    """A field continued downward, with what was done to get it.
+
+    :func:`solve_downward` makes these. What is not listed here is worked
+    out when it is first asked for.
+
+    Attributes
+    ----------
+    grid : xarray.DataArray
+        The field at the lower level.
+    distance : float
+        Metres continued downward.
+    alpha : float or "adaptive"
+        The α that was used.
+    choice : AlphaChoice or None
+        If a rule chose α, its curve.
+    resolution : float
+        The shortest wavelength, in metres, restored to at least half its height.
+        With the adaptive α this is for ground of average activity.
+    max_gain : float
+        The most that any wavelength is amplified, anywhere on the map. On a chunked
+        grid, the most that the map could ask for.
+    """
+
+    grid: Any
+    distance: float
+    alpha: float | str
+    choice: AlphaChoice | None
+    resolution: float
+    max_gain: float
+    _outcome: Outcome
+    _workers: int | None
+
+    @property
+    def _checked(self) -> CheckedGrid:
+        return self._outcome.extended.grid
+
+    @cached_property
+    def _fit(self) -> Fit:
+        """The continuation's own fit, or a new one if it needed none."""
+        extended = self._outcome.extended
+        with use_workers(self._workers):
+            return extended.fit or fit(extended.grid, extended.plan)
+
+    def _label(self, operation: str) -> Label:
+        return Label(operation, {"distance": self.distance, "alpha": self.alpha})
+
+    def response(self, wavenumber: ArrayLike) -> Array:
+        """The filter's gain at these wavenumbers (rad/m), averaged over direction."""
+        radial = np.asarray(wavenumber, float)
+        gain = self._outcome.stabilised.response(Wavenumbers.rings(radial.ravel()))
+        return gain.mean(1).reshape(radial.shape)
+
+    @cached_property
+    def noise_level(self) -> float:
+        """The standard deviation of the noise in the observed grid, in its units."""
+        return noise_level(self._fit)
+
+    @cached_property
+    def spectrum(self) -> xr.Dataset:
+        """The observed spectrum and its fit, as from :func:`radial_spectrum`."""
+        return spectrum_table(self._checked, self._fit)
+
+    @property
+    def converged(self) -> bool:
+        """Whether the prediction at edges and gaps converged.
+
+        For a chunked grid only a warning, while it is computed, says otherwise.
+        """
+        return self._outcome.extended.converged
+
+    @cached_property
+    def residual(self) -> Any:
+        """The observed grid less the result continued back up: what was left out."""
+        distance, observed = self.distance, self._checked
+        upward = Filter(lambda k: np.exp(-distance * k.radial), radial=True)
+        with use_workers(self._workers):
+            explained = self._outcome.stabilised.apply(upward)
+        return restore(observed, observed.values - explained, self._label("residual"))
+
+    @cached_property
+    def uncertainty(self) -> Any:
+        """The standard error of `grid` against the true field, node by node.
+
+        It counts amplified noise, detail that cannot be recovered, and the
+        unknown field beyond edges and in gaps. It is the same on every run.
+        """
+        extended, stabilised = self._outcome.extended, self._outcome.stabilised
+        with use_workers(self._workers):
+            adapted = stabilised.adapted_to(Wiener(self._fit.model, self.distance))
+            values = standard_error(extended, adapted.blend, stabilised.response)
+        label = replace(
+            self._label("uncertainty"), name="standard_error", rise=-self.distance
+        )
+        return restore(self._checked, values, label)
+
+    @property
+    def observed(self) -> Any:
+        """The grid that was continued, with NaN for blanks."""
+        grid = self._checked
+        return as_given(
+            grid, arranged(grid, grid.values.astype(grid.dtype, copy=False))
+        )
+
+    def plot(self, *, uncertainty: bool = True) -> "Figure":
+        """Draw the maps, the spectrum and the filter, and return the figure.
+
+        Without `uncertainty`, which takes about as long again as the
+        continuation, a summary stands in place of that map.
+        """
+        from potfield_inv.plot import report
+
+        return report(self, uncertainty=uncertainty and self._checked.in_memory)
+
+    def __repr__(self) -> str:
+        grid = self._checked
+        units = grid.units or ""
+        alpha = self.alpha if isinstance(self.alpha, str) else f"{self.alpha:.3g}"
+        if self.choice:
+            alpha += f", by {self.choice.rule if self.choice.found else 'risk'}"
+        rows = {"distance": f"{self.distance:g} m down", "alpha": alpha}
+        if min(grid.shape) >= SHORTEST_SIDE:
+            rows["noise level"] = f"{self.noise_level:.3g} {units}"
+        rows["resolution"] = f"{self.resolution:.4g} m wavelength"
+        rows["largest gain"] = f"{self.max_gain:.3g}"
+        if grid.in_memory and grid.values.size <= _MOST_SUMMARISED:
+            rms = np.sqrt(np.nanmean(np.square(np.asarray(self.residual)), dtype=float))
+            rows["residual"] = f"{rms:.3g} {units}".strip() + " RMS"
+        return "\n".join(f"{name:13} {text}".rstrip() for name, text in rows.items())

@@ -1,0 +1,122 @@
+"""What `fields` tells the path to do. These are plain descriptions, and do no work."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from potfield_inv.base.checks import non_negative, one_of
+from potfield_inv.base.types import Array
+from potfield_inv.fitting.fit import Fit
+from potfield_inv.fitting.regional import Tilt
+from potfield_inv.grids.plane import Plane
+from potfield_inv.grids.restore import Label
+from potfield_inv.grids.wavenumbers import Response, Wavenumbers
+
+PADDINGS = ("predict", "mirror", "edge", None)
+ADAPTIVE = "adaptive"
+#: A continuation's kernel falls off as distance / r³. Beyond this many
+#: distances lies about 2% of its weight.
+CONTINUATION_REACH = 50
+
+
+def kept(plane: Plane) -> Plane:
+    """For a filter that leaves the regional plane as it is."""
+    return plane
+
+
+def dropped(plane: Plane) -> Plane:
+    """For a filter that leaves nothing of the regional plane."""
+    return Plane()
+
+
+def unchanged(k: Wavenumbers) -> Array:
+    """The response that does nothing."""
+    return np.ones((), k.x.dtype)
+
+
+def product(first: Response, second: Response) -> Response:
+    """One response after another."""
+    if unchanged in (first, second):
+        return second if first is unchanged else first
+    return lambda k: first(k) * second(k)
+
+
+@dataclass(frozen=True)
+class Filter:
+    """A linear filter."""
+
+    #: What each wavenumber is multiplied by. It may be sent to another process, so it
+    #: must not hold on to a grid.
+    response: Response = unchanged
+    #: What the filter makes of the regional plane, which is never transformed.
+    regional: Callable[[Plane], Plane] = kept
+    #: The filter, and any inverse that goes with it, depend on |k| alone. It saves time.
+    radial: bool = False
+
+
+@dataclass(frozen=True)
+class Inverse:
+    """A division by λ(k) = exp(−|k|·distance)·smoothing(k), which α keeps stable."""
+
+    #: A number, "adaptive", or the name of a rule.
+    alpha: float | str
+    distance: float = 0
+    smoothing: Response = unchanged
+    #: Gives the adaptive α(k) of a `smoothing` that has zeros. It is then the same all
+    #: over the map; otherwise the adaptive α follows the map.
+    fitted_alpha: Callable[[Fit], Response] | None = None
+
+    def eigenvalues(self, k: Wavenumbers) -> Array:
+        """λ."""
+        if self.smoothing is unchanged:
+            return np.exp(-self.distance * k.radial)
+        if not self.distance:
+            return self.smoothing(k)
+        return np.exp(-self.distance * k.radial) * self.smoothing(k)
+
+
+@dataclass(frozen=True)
+class Operation:
+    """What one grid function does: any `inverse`, and then each of its `filters`."""
+
+    label: Label
+    filters: Sequence[Filter]
+    inverse: Inverse | None = None
+    #: Makes one grid from those of the filters, node by node.
+    combine: Callable[..., Array] = lambda only: only
+
+
+@dataclass(frozen=True)
+class Plan:
+    """How a grid is to be made ready for filtering."""
+
+    padding: str | None = "predict"
+    detrend: bool = True
+    #: The noise's standard deviation, if it is known.
+    noise: float | None = None
+    #: How far, in metres, the filters to come feel the field beyond the edge.
+    reach: float = 0
+    #: How far down the field is wanted, which sets what counts as signal.
+    distance: float = 0
+    #: The result leans on the fitted spectrum, so a large grid is sampled more widely.
+    thorough: bool = False
+    #: The tilt is always taken out. Otherwise it is taken out only if it is clearly
+    #: regional, which is more accurate but not linear in the data.
+    always_tilt: bool = False
+
+    def __post_init__(self) -> None:
+        one_of("padding", self.padding, PADDINGS)
+        if self.noise is not None:
+            non_negative("noise", self.noise)
+
+    @property
+    def tilt(self) -> Tilt:
+        if not self.detrend:
+            return Tilt.NEVER
+        return Tilt.ALWAYS if self.always_tilt else Tilt.IF_REGIONAL
+
+    @property
+    def parameters(self) -> dict[str, object]:
+        """The choices to record in a result's attributes."""
+        return {"padding": self.padding, "detrend": bool(self.detrend)}

@@ -1,0 +1,129 @@
+"""The stage that settles α. Every stabilised filter is applied through here."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from typing import Any
+
+from potfield_inv.base.types import Array
+from potfield_inv.filtering.alpha import alpha_by_rule
+from potfield_inv.filtering.extended import Adapted, ExtendedGrid
+from potfield_inv.filtering.operation import (
+    ADAPTIVE,
+    Filter,
+    Inverse,
+    product,
+    unchanged,
+)
+from potfield_inv.filtering.wiener import Wiener
+from potfield_inv.grids.wavenumbers import Response, Wavenumbers
+from potfield_inv.spectral.filters import pseudo_inverse
+from potfield_inv.spectral.rules import AlphaChoice
+
+
+@dataclass(frozen=True)
+class Stabilised(ABC):
+    """An operation's inverse with its α, ready to apply to one extended grid."""
+
+    extended: ExtendedGrid
+    #: A number or "adaptive"; None if the operation inverts nothing.
+    alpha: float | str | None
+    #: If a rule chose α, its curve.
+    choice: AlphaChoice | None
+
+    @abstractmethod
+    def apply(self, filter: Filter) -> Array:
+        """The grid through the inverse, and then through `filter`."""
+
+    @abstractmethod
+    def response(self, k: Wavenumbers, level: float = 0) -> Array:
+        """The inverse's own response, on ground of this level; see `Wiener`."""
+
+    @property
+    def highest_level(self) -> float:
+        """The level at which the gain is largest."""
+        return 0
+
+    def adapted_to(self, wiener: Wiener) -> Adapted:
+        """The grid's Wiener filter, which knows how active each part of the map is."""
+        return self.extended.adapt(wiener)
+
+    def response_with(self, filter: Filter) -> Response:
+        """What `apply` multiplies by, on average ground."""
+        return product(self.response, filter.response)
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """What to record in a result's attributes."""
+        alpha = {} if self.alpha is None else {"alpha": self.alpha}
+        return alpha | ({"alpha_rule": self.choice.rule} if self.choice else {})
+
+
+@dataclass(frozen=True)
+class Uniform(Stabilised):
+    """With an α that is the same all over the map."""
+
+    inverse_response: Response
+
+    def response(self, k: Wavenumbers, level: float = 0) -> Array:
+        return self.inverse_response(k)
+
+    def apply(self, filter: Filter) -> Array:
+        both = product(self.inverse_response, filter.response)
+        return self.extended.apply(replace(filter, response=both))
+
+
+@dataclass(frozen=True)
+class Local(Stabilised):
+    """With an α that follows the map.
+
+    The Wiener filter continues the field and takes out its noise. Any further
+    `smoothing` is then undone exactly.
+    """
+
+    wiener: Wiener
+    adapted: Adapted
+    smoothing: Response
+
+    def response(self, k: Wavenumbers, level: float = 0) -> Array:
+        return self.wiener.response(k, level) / self.smoothing(k)
+
+    @property
+    def highest_level(self) -> float:
+        return self.adapted.highest_level
+
+    def adapted_to(self, wiener: Wiener) -> Adapted:
+        return self.adapted
+
+    def apply(self, filter: Filter) -> Array:
+        smoothing, response = self.smoothing, filter.response
+        if smoothing is not unchanged:
+            filter = replace(filter, response=lambda k: response(k) / smoothing(k))
+        return self.adapted.apply(filter)
+
+
+def damped_inverse(inverse: Inverse, alpha: float | Response) -> Response:
+    """conj(λ) / (|λ|² + α), for one α or for an α(k)."""
+    if callable(alpha):
+        return lambda k: pseudo_inverse(inverse.eigenvalues(k), alpha(k))
+    return lambda k: pseudo_inverse(inverse.eigenvalues(k), alpha)
+
+
+def stabilise(extended: ExtendedGrid, inverse: Inverse | None) -> Stabilised:
+    """Take α as given, choose it by a rule, or fit it for each wavenumber."""
+    if inverse is None:
+        return Uniform(extended, None, None, unchanged)
+    alpha = inverse.alpha
+    if not isinstance(alpha, str):
+        return Uniform(extended, alpha, None, damped_inverse(inverse, alpha))
+    assert extended.fit is not None
+    if alpha != ADAPTIVE:
+        choice = alpha_by_rule(extended, extended.fit, inverse.eigenvalues, alpha)
+        response = damped_inverse(inverse, choice.alpha)
+        return Uniform(extended, choice.alpha, choice, response)
+    if inverse.fitted_alpha:
+        response = damped_inverse(inverse, inverse.fitted_alpha(extended.fit))
+        return Uniform(extended, ADAPTIVE, None, response)
+    wiener = Wiener(extended.fit.model, inverse.distance)
+    return Local(
+        extended, ADAPTIVE, None, wiener, extended.adapt(wiener), inverse.smoothing
+    )

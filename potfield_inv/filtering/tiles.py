@@ -1,0 +1,232 @@
+"""Extending and filtering a chunked grid, which is never in memory at once.
+
+The filters' kernels have long tails, so overlapping tiles alone would leave seams.
+A coarse copy of the whole grid carries the long wavelengths. The tiles filter
+only what it leaves, which reaches no further than their overlap.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from potfield_inv.base.lazy import extra
+from potfield_inv.base.progress import listening
+from potfield_inv.base.threads import use_workers
+from potfield_inv.base.types import Array, Shape
+from potfield_inv.extension.periodic import PeriodicGrid, padded_shape
+from potfield_inv.extension.prediction import predict
+from potfield_inv.filtering.adaptive import LEVELS, Blend
+from potfield_inv.filtering.extended import ExtendedGrid
+from potfield_inv.filtering.long_waves import (
+    Background,
+    LongWaves,
+    coarse_copy,
+    long_waves,
+)
+from potfield_inv.filtering.operation import Filter, Plan
+from potfield_inv.filtering.whole import extend_whole
+from potfield_inv.filtering.wiener import Wiener
+from potfield_inv.fitting.fit import Fit
+from potfield_inv.grids.checked import CheckedGrid
+from potfield_inv.grids.plane import Plane
+
+#: What the coarse copy leaves holds no wavelength longer than this many of its cells.
+_LONGEST_LEFT = 6
+#: Tiles overlap by this many coarse cells, or this many distances, whichever is more.
+_OVERLAP_CELLS, _OVERLAP_DISTANCES = 16, 4
+#: Nodes a side of a tile: a smaller one is mostly overlap, and a larger one takes memory.
+_TILE_SIDES = (512, 2048)
+
+#: What is done to each tile of the residual, given the fit and the plan for extending it.
+TileWork = Callable[[CheckedGrid, Fit, Plan], Array]
+
+
+@dataclass(frozen=True)
+class _TileTask:
+    """All that a worker needs for any one tile."""
+
+    work: TileWork
+    #: The grid with no values of its own.
+    template: CheckedGrid
+    fit: Fit
+    plan: Plan
+    #: What is taken out before the work, and what is put back after it.
+    before: Background
+    after: Background
+    #: The grid's rows, and its columns, at which tiles meet.
+    limits: tuple[Array, Array]
+    overlap: int
+    #: The residual of a tile with no data: NaN to stay blank, or 0 to get the background.
+    if_empty: float
+
+    def __call__(self, block: Array, block_id: tuple[int, int]) -> Array:
+        first, end, start = (np.zeros(2, int) for _ in range(3))
+        for axis, (limits, number) in enumerate(
+            zip(self.limits, block_id, strict=True)
+        ):
+            first[axis], end[axis] = limits[number : number + 2]
+            start[axis] = max(first[axis] - self.overlap, limits[0])
+        core = tuple(map(slice, first - start, end - start))
+        with use_workers(1), listening(None):
+            residual = block - self.before.window(tuple(start), block.shape)
+            if np.isfinite(residual).any():
+                tile = self.template.part(residual.astype(block.dtype))
+                done = self.work(tile, self.fit, self.plan)
+            else:
+                done = np.full(block.shape, self.if_empty)
+            background = self.after.window(tuple(first), tuple(end - first))
+            return (done[core] + background).astype(block.dtype)
+
+
+def _run(block: Array, task: _TileTask, block_id: tuple[int, int]) -> Array:
+    return task(block, block_id)
+
+
+def _surrounded(margins: PeriodicGrid, width: int) -> Any:
+    """The lazy grid with `width` nodes of its margins on all four sides."""
+    values, plane = margins.core, margins.offset
+    rows, columns = values.shape
+    join = extra("dask.array").concatenate
+
+    def placed(margin: Array, row: int, column: int) -> Array:
+        return plane.starting_at(row, column).add(margin).astype(values.dtype)
+
+    left = placed(margins.right[:, -width:], 0, -width)
+    right = placed(margins.right[:, :width], 0, columns)
+    top = margins.top.take(np.arange(-width, columns + width), axis=1, mode="wrap")
+    below = placed(top[-width:], -width, -width)
+    above = placed(top[:width], rows, -width)
+    return join([below, join([left, values, right], axis=1), above])
+
+
+def _tile_limits(length: int, chunk: int, overlap: int) -> Array:
+    side = max(int(np.clip(chunk, *_TILE_SIDES)), 2 * overlap)
+    return np.linspace(0, length, max(length // side, 1) + 1).astype(int)
+
+
+@dataclass(frozen=True)
+class TiledGrid(ExtendedGrid):
+    """An extended grid whose values, and whose results, are Dask arrays."""
+
+    fit: Fit
+    long_waves: LongWaves
+    #: A full rectangle's margins come from its edges alone, just as in memory.
+    margins: PeriodicGrid | None
+
+    def apply(self, filter: Filter) -> Array:
+        def work(tile: CheckedGrid, fit: Fit, plan: Plan) -> Array:
+            return extend_whole(tile, fit, plan).apply(filter)
+
+        return self.in_tiles(work, filter)
+
+    def adapt(self, wiener: Wiener) -> "TiledBlend":
+        return TiledBlend(self, wiener)
+
+    def filled(self) -> Array:
+        def work(tile: CheckedGrid, fit: Fit, plan: Plan) -> Array:
+            if not tile.has_blanks:
+                return tile.values
+            return extend_whole(tile, fit, plan).filled()
+
+        values = self.grid.values
+        fill = self.in_tiles(work, Filter(), if_empty=0)
+        return np.where(np.isnan(values), fill, values)
+
+    def _overlap(self) -> int:
+        for_long_waves = _OVERLAP_CELLS * self.long_waves.factor
+        for_kernel = _OVERLAP_DISTANCES * self.plan.distance / min(self.grid.spacing)
+        return min(int(max(for_long_waves, for_kernel)), *self.grid.shape)
+
+    def _tile_fit(self) -> Fit:
+        longest = _LONGEST_LEFT * self.long_waves.factor * max(self.grid.spacing)
+        model = self.fit.model
+        levelled = model.levelled_at(max(2 * np.pi / longest, model.corner))
+        return replace(self.fit.detrended(), model=levelled)
+
+    def in_tiles(self, work: TileWork, filter: Filter, if_empty: float = np.nan) -> Any:
+        """`work` on each tile of the residual, plus the long waves through `filter`."""
+        dask, array = extra("dask"), extra("dask.array")
+        values: Any = self.grid.values
+        overlap = self._overlap()
+        source, outset = values, 0
+        if self.margins:
+            outset = min(overlap, len(self.margins.top), self.margins.right.shape[1])
+            source = _surrounded(self.margins, outset)
+        row_limits = _tile_limits(source.shape[0], values.chunksize[0], overlap)
+        column_limits = _tile_limits(source.shape[1], values.chunksize[1], overlap)
+        plane = self.filtered_plane(filter)
+        task = _TileTask(
+            work,
+            template=self.grid.part(np.empty((0, 0))),
+            fit=self._tile_fit(),
+            plan=Plan("edge" if outset else self.plan.padding, detrend=False),
+            before=self.long_waves.background(self.plane),
+            after=self.long_waves.background(plane, filter.response),
+            limits=(row_limits - outset, column_limits - outset),
+            overlap=overlap,
+            if_empty=if_empty,
+        )
+        chunks = tuple(tuple(np.diff(limits).tolist()) for limits in task.limits)
+        wider = array.overlap.overlap(
+            source.rechunk(chunks), overlap, "none", allow_rechunk=False
+        )
+        shared = dask.delayed(task, traverse=False)  # Sent to each worker only once.
+        meta = np.empty((0, 0), values.dtype)
+        out = array.map_blocks(_run, wider, shared, chunks=chunks, meta=meta)
+        inside = out[outset:, outset:][: len(values), : values.shape[1]]
+        return inside.rechunk(values.chunks)
+
+
+@dataclass(frozen=True)
+class TiledBlend:
+    """A Wiener filter that follows the map of each tile, when that is computed."""
+
+    extended: TiledGrid
+    wiener: Wiener
+
+    @property
+    def highest_level(self) -> float:
+        """The most that any tile could ask for."""
+        return float(LEVELS[-1])
+
+    @property
+    def blend(self) -> Blend:
+        raise ValueError(
+            "The uncertainty needs the grid in memory. Continue a part of it that "
+            "fits, after .compute()."
+        )
+
+    def apply(self, after: Filter) -> Array:
+        wiener = self.wiener  # The work goes to other processes; the grid must not.
+
+        def work(tile: CheckedGrid, fit: Fit, plan: Plan) -> Array:
+            return extend_whole(tile, fit, plan).adapt(wiener).apply(after)
+
+        return self.extended.in_tiles(work, wiener.at_long_waves(after))
+
+
+def _margins(
+    grid: CheckedGrid, fit: Fit, plan: Plan, shape: Shape
+) -> PeriodicGrid | None:
+    if plan.padding != "predict" or grid.has_blanks:
+        return None
+    return predict(grid.values, False, fit.plane, fit.model, shape).periodic
+
+
+def extend_in_tiles(grid: CheckedGrid, fit: Fit, plan: Plan) -> TiledGrid:
+    """Extend the long wavelengths now. Each tile extends the rest when it is computed."""
+    if plan.padding is None:
+        raise ValueError(
+            "padding=None needs the whole grid at once; call .compute() first."
+        )
+    shape = padded_shape(grid.shape, grid.spacing, plan.reach)
+    margins = _margins(grid, fit, plan, shape)
+    coarse = coarse_copy(grid, fit.model, margins, shape)
+    if plan.padding == "predict":
+        plane = fit.plane
+    else:
+        plane = coarse.least_squares_plane() if plan.detrend else Plane()
+    waves = long_waves(grid, coarse, plane, plan.padding, shape)
+    return TiledGrid(grid, plan, fit, plane, True, waves, margins)

@@ -1,0 +1,84 @@
+"""Multiplying a periodic grid's Fourier transform by a response."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from potfield_inv.base.progress import report
+from potfield_inv.base.types import Array
+from potfield_inv.extension.periodic import PeriodicGrid
+from potfield_inv.grids.checked import CheckedGrid
+from potfield_inv.grids.wavenumbers import Response, Wavenumbers
+from potfield_inv.spectral.planar import Multiply, PlanarSpectrum, Store
+
+
+@dataclass(frozen=True)
+class GridTransform:
+    """The Fourier transform of a grid's periodic extension."""
+
+    grid: CheckedGrid
+    periodic: PeriodicGrid
+    #: If it is not kept, each filter makes its own and works in its memory.
+    kept_spectrum: PlanarSpectrum | None = None
+
+    def kept(self) -> "GridTransform":
+        """The same, transformed now for all the filters to come."""
+        return replace(self, kept_spectrum=self._spectrum())
+
+    def _spectrum(self) -> PlanarSpectrum:
+        if self.kept_spectrum:
+            return self.kept_spectrum
+        report("Filtering")
+        periodic = self.periodic
+        return PlanarSpectrum(periodic.load, periodic.shape, self.grid.values.dtype)
+
+    @property
+    def wavenumbers(self) -> Wavenumbers:
+        """With a column of the half spectrum to each line."""
+        k = Wavenumbers.of(self.periodic.shape, self.grid.spacing)
+        dtype = self.grid.values.dtype
+        rotation = self.grid.lattice.rotation
+        return Wavenumbers(k.y.T.astype(dtype), k.x.T.astype(dtype), rotation)
+
+    def multiplier(self, response: Response, radial: bool = False) -> Multiply:
+        """Applies `response`; for one that is `radial`, half the values serve."""
+        k = self.wavenumbers
+        length = k.y.size
+        nyquist = length // 2
+        if radial:
+            y = k.y[:, : nyquist + 1]
+        elif length % 2:
+            y = k.y
+        else:  # The Nyquist row stands for both its signs.
+            y = np.hstack([k.y, -k.y[:, nyquist : nyquist + 1]])
+
+        def multiply(columns: slice, lines: Array) -> None:
+            gain = response(Wavenumbers(y, k.x[columns], k.rotation))
+            gain = np.broadcast_to(gain, (len(lines), y.size))
+            if radial:
+                lines[:, : nyquist + 1] *= gain
+                lines[:, nyquist + 1 :] *= gain[:, length - nyquist - 1 : 0 : -1]
+            elif length % 2:
+                lines *= gain
+            else:
+                both_signs = lines[:, nyquist] * (gain[:, nyquist] + gain[:, -1]) / 2
+                lines *= gain[:, :-1]
+                lines[:, nyquist] = both_signs
+
+        return multiply
+
+    def filter(self, multiply: Multiply, store: Store, band: int | None = None) -> None:
+        """Hand `store` the filtered rows over the grid itself.
+
+        Columns of the spectrum from `band` on count as zero.
+        """
+        rows, columns = self.grid.shape
+        scale = 1 / (self.periodic.shape[0] * self.periodic.shape[1])
+
+        def crop(block: slice, lines: Array) -> None:
+            lines *= scale
+            store(block, lines[:, :columns])
+
+        self._spectrum().filter(
+            multiply, crop, rows=rows, band=band, consume=not self.kept_spectrum
+        )

@@ -1,0 +1,196 @@
+"""The standard error of a downward continuation, against the true field.
+
+It has three parts, taken as independent: what the filter would get wrong with
+data everywhere, what is lost by not knowing the field just beyond the edges and
+in the gaps, and the pull of the unknown field far outside.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+import scipy
+
+from potfield_inv.base.numerics import MOST_EXPONENT, TINY
+from potfield_inv.base.progress import listening, report
+from potfield_inv.base.types import Array, Shape, Spacing
+from potfield_inv.extension.kriging import ENOUGH, Kriging, Prior
+from potfield_inv.extension.periodic import copied
+from potfield_inv.extension.prediction import predict
+from potfield_inv.filtering.adaptive import LEVELS, Blend
+from potfield_inv.filtering.extended import ExtendedGrid
+from potfield_inv.fitting.model import SpectrumModel
+from potfield_inv.grids.checked import CheckedGrid
+from potfield_inv.grids.plane import Plane
+from potfield_inv.grids.wavenumbers import Wavenumbers
+from potfield_inv.spectral.fftw import fast_size
+from potfield_inv.spectral.planar import convolve
+
+#: The filter, given the wavenumbers and the level of the ground; see `Wiener`.
+LevelResponse = Callable[[Wavenumbers, float], Array]
+
+#: The interior's variance is worked out at this many levels, and interpolated.
+_LEVEL_STEPS = 10
+#: The edges are simulated this many times, on a window of this many nodes a side with about
+#: this share of data. Few are enough, as nodes are then pooled in this many bins.
+_SIMULATIONS, _WINDOW, _TYPICAL_COVER, _BINS = 8, 192, 0.75, 24
+#: A Poisson kernel gets this many heights, and nodes, of room before it wraps round.
+_KERNEL_ROOM = 8
+#: The least exposure that single precision can tell from none.
+_LEAST_EXPOSURE = 1e-6
+#: Inward of the window, the variance falls as this power of the exposure.
+_INWARD_POWER = 2
+#: The far field is judged on about this many nodes, and by anomalies broader than this
+#: share of the grid's width.
+_FAR_NODES, _BROAD_SHARE = 1e5, 1 / 8
+#: These set the far field's share; chosen so that two standard errors cover nearly all
+#: of the nodes of random prisms and fractal fields.
+_RIM_WEIGHT, _BROAD_WEIGHT = 0.55, 1.8
+
+
+def interior_variance(blend: Blend, response: LevelResponse) -> Array:
+    """Amplified noise plus detail that is not recovered, at every node."""
+    model, distance, activity = (
+        blend.wiener.model,
+        blend.wiener.distance,
+        blend.activity,
+    )
+
+    def variances(level: float) -> tuple[float, float]:
+        def applied(k: Wavenumbers) -> Array:
+            return response(k, level)
+
+        def lost(k: Wavenumbers) -> Array:
+            return np.exp(np.minimum(distance * k.radial, MOST_EXPONENT)) - applied(k)
+
+        return model.variances(lost)[0], model.variances(applied)[1]
+
+    levels = np.linspace(LEVELS[0], LEVELS[-1], _LEVEL_STEPS)
+    logs = np.log(np.maximum([variances(level) for level in levels], TINY))
+    local_level = activity.level
+    missed, passed = (
+        np.exp(np.interp(local_level.coarse, levels, part)) for part in logs.T
+    )
+    variance = activity.signal.coarse * missed + activity.noise * passed
+    return local_level.with_values(model.noise * variance).rows()
+
+
+def _exposure(seen: Array, spacing: Spacing, height: float) -> Array:
+    """The share of a Poisson kernel of this height that falls where there are no data."""
+    shape = tuple(
+        fast_size(n + min(n, int(_KERNEL_ROOM * height / step) + _KERNEL_ROOM))
+        for n, step in zip(seen.shape, spacing, strict=True)
+    )
+    core = np.s_[: len(seen), : seen.shape[1]]
+    mask = np.zeros(shape, np.float32)
+    mask[core] = seen
+    gain = np.exp(-height * Wavenumbers.of(shape, spacing).radial.T)
+    return np.maximum(1 - convolve(mask, gain)[core], _LEAST_EXPOSURE)
+
+
+def _typical_window(seen: Array) -> Array:
+    """The whole outline if it is small, and otherwise a typical piece of it."""
+    if seen.size <= 2 * _WINDOW**2:
+        return seen
+    pieces = [
+        seen[y : y + _WINDOW, x : x + _WINDOW]
+        for y in range(0, max(len(seen) - _WINDOW, 0) + 1, _WINDOW // 2)
+        for x in range(0, max(seen.shape[1] - _WINDOW, 0) + 1, _WINDOW // 2)
+    ]
+    return min(pieces, key=lambda piece: abs(piece[::4, ::4].mean() - _TYPICAL_COVER))
+
+
+def _extension_errors(
+    model: SpectrumModel, padding: str | None, seen: Array, shape: Shape
+) -> list[Array]:
+    """For random fields with the fitted spectrum, their padding less the truth."""
+    rng = np.random.default_rng(0)
+    prior = Prior.of(model, shape)
+    core = np.s_[: len(seen), : seen.shape[1]]
+    kriging = None if seen.all() else Kriging(seen, prior)
+    errors = []
+    for number in range(_SIMULATIONS):
+        report("Estimating the uncertainty", number / _SIMULATIONS)
+        field = prior.unit * convolve(rng.normal(size=shape), np.sqrt(prior.power))
+        with listening(None):
+            if kriging:
+                guess = kriging.predict(field[core], ENOUGH)[0]
+            else:
+                guess = predict(
+                    field[core], False, Plane(), model, shape
+                ).periodic.array()
+        if padding != "predict":
+            guess = copied(guess[core], Plane(), shape, padding or "wrap").array()
+        errors.append(guess - field)
+    return errors
+
+
+def _edge_variance(
+    seen: Array, model: SpectrumModel, padding: str | None, response: LevelResponse
+) -> Array:
+    """Simulated, and then averaged over nodes that are equally exposed to blanks."""
+    spacing, window = model.spacing, _typical_window(seen)
+    shape = tuple(fast_size(2 * n) for n in window.shape)
+    gain = response(Wavenumbers.of(shape, spacing), 0).T
+    errors = _extension_errors(model, padding, window, shape)
+    squared = np.mean([convolve(error, gain) ** 2 for error in errors], 0)
+    squared = squared[: len(window), : window.shape[1]][window]
+
+    height = max(1 / model.crossover(), *spacing)
+    log_exposure = np.log(_exposure(window, spacing, height)[window])
+    limits = np.linspace(log_exposure.min(), log_exposure.max(), _BINS)[1:-1]
+    _, bins, count = np.unique(
+        np.digitize(log_exposure, limits), return_inverse=True, return_counts=True
+    )
+    centres = np.bincount(bins, log_exposure) / count
+    means = np.bincount(bins, squared) / count
+    log_means = np.log(
+        scipy.optimize.isotonic_regression(means, weights=count).x + TINY
+    )
+
+    wanted = np.log(_exposure(seen, spacing, height))
+    inward = _INWARD_POWER * np.minimum(wanted - centres[0], 0)
+    return np.exp(np.interp(wanted, centres, log_means) + inward)
+
+
+def _effective_width(grid: CheckedGrid) -> float:
+    """The side of a square with the area that has data."""
+    area = np.isfinite(grid.values).sum() * grid.spacing[0] * grid.spacing[1]
+    return float(np.sqrt(area))
+
+
+def far_variance(grid: CheckedGrid, plane: Plane, distance: float) -> float:
+    """The mean over the map of what the field far outside adds.
+
+    That field is unknown by about as much as the data vary along their outline,
+    and broad anomalies inside have tails that go on outside.
+    """
+    stride = max(1, int(np.sqrt(grid.values.size / _FAR_NODES)))
+    thinned = grid.values[::stride, ::stride].astype(float)
+    residual = (-plane.in_steps_of(stride)).add(thinned)
+    seen = np.isfinite(residual)
+    rim = residual[seen & ~scipy.ndimage.binary_erosion(seen)]
+    width = _effective_width(grid)
+    blur = [_BROAD_SHARE * width / (stride * step) for step in grid.spacing]
+    broad = scipy.ndimage.gaussian_filter(
+        np.where(seen, residual - rim.mean(), 0), blur
+    )
+    unknown = _RIM_WEIGHT * rim.var() + _BROAD_WEIGHT * np.mean(broad[seen] ** 2)
+    return float((distance / width) ** 2 * unknown)
+
+
+def standard_error(
+    extended: ExtendedGrid, blend: Blend, response: LevelResponse
+) -> Array:
+    """At every node with data, for a continuation with this `response`."""
+    grid, wiener = extended.grid, blend.wiener
+    seen = np.isfinite(grid.values)
+    interior = interior_variance(blend, response)
+
+    signal = blend.activity.signal
+    edge = _edge_variance(seen, wiener.model, extended.plan.padding, response)
+    edge *= signal.with_values(np.sqrt(signal.coarse)).rows()
+
+    outward = _exposure(seen, grid.spacing, _BROAD_SHARE * _effective_width(grid))
+    far = far_variance(grid, extended.plane, wiener.distance)
+    far_map = far * outward / outward[seen].mean()
+    return grid.blank(np.sqrt(interior + edge + far_map))

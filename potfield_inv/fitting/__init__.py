@@ -1,0 +1,1 @@
+"""What a grid says of its field: the spectrum, its model and the regional plane."""

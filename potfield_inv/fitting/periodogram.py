@@ -1,0 +1,279 @@
+"""The power spectrum of a grid with edges and gaps, free of leakage.
+
+A potential field's spectrum spans ten decades, and a taper alone lets the long
+wavelengths leak over the short ones. So the grid's Laplacian is tapered and
+transformed, and the Laplacian's response is divided out afterwards.
+
+Power is scaled so that white noise of variance σ² has power σ² everywhere.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from potfield_inv.base.numerics import TINY, ramp
+from potfield_inv.base.threads import parallel_map
+from potfield_inv.base.types import Array, Spacing
+from potfield_inv.grids.sampling import COARSENING, Pyramid
+from potfield_inv.grids.wavenumbers import Wavenumbers
+from potfield_inv.spectral.fftw import rfft2
+
+#: The share of each side over which the taper falls: enough for a whitened spectrum.
+_TAPER = 0.15
+#: In a ragged outline the taper is narrowed, so that only this percentage of the data
+#: lies under its slope.
+_TAPERED_PERCENT = 70
+#: The taper about gaps starts this share of its width inside, and is blurred by the next.
+_TAPER_INSET, _TAPER_BLUR = 0.25, 1 / 6
+#: Gaps narrower than this many nodes are bridged.
+_NARROW_GAP = 7
+#: Holds a bridged node that no third difference reaches to its nearest reading.
+_BRIDGE_DAMPING = 1e-8
+#: The least that shows a spectrum: nodes a side, Laplacians in a window, and rings.
+SHORTEST_SIDE, _FEWEST_NODES, _FEWEST_RINGS = 8, 30, 3
+_SECTORS = 8
+#: The taper spreads power on an axis over this many steps either side of it.
+_AXIS_WIDTH = 1.5
+#: Rings before this one have too few values to leave out those on the axes.
+_FIRST_RING_WITHOUT_AXES = 6
+#: Steps off an axis at which the power is free of what lies on it.
+_BESIDE_AXIS = np.arange(3, 7)
+#: Rings are one step wide up to this one, and widen in proportion after it.
+_NARROW_RINGS = 40
+_TOO_FEW = (
+    "The grid has too few neighbouring nodes with data to estimate its spectrum: "
+    "it needs a patch of about 8 by 8. On a small grid with no blanks, give alpha "
+    "a number and use padding 'mirror'; otherwise grid the data again."
+)
+
+
+@dataclass(frozen=True)
+class Bins:
+    """Mean power in bins of wavenumber."""
+
+    radial: Array
+    power: Array
+    #: About how many independent values stand behind each mean.
+    count: Array
+    #: The mean of exp(2iθ), θ being the direction from the grid's x axis.
+    direction: Array
+
+    def select(self, keep: Array) -> "Bins":
+        return Bins(*(part[keep] for part in vars(self).values()))
+
+    @classmethod
+    def join(cls, parts: list["Bins"]) -> "Bins":
+        return cls(
+            *map(
+                np.concatenate,
+                zip(*(vars(part).values() for part in parts), strict=True),
+            )
+        )
+
+
+@dataclass(frozen=True)
+class AxisPower:
+    """Power on one wavenumber axis, where levelling errors lie, and beside it."""
+
+    across: Array
+    on: Array
+    beside: Array
+    #: The length, in metres, over which the lines were seen.
+    length: float
+
+
+@dataclass(frozen=True)
+class Periodogram:
+    """A grid's power, in rings, in sectors of rings and along its two axes."""
+
+    rings: Bins
+    sectors: Bins
+    #: For lines that run along x, then for lines that run along y.
+    axes: tuple[AxisPower, AxisPower]
+    spacing: Spacing
+    #: The lowest wavenumber that the grid resolves in every direction.
+    step: float
+
+
+def _bridge_narrow_gaps(values: Array) -> Array:
+    """Fill gaps a few nodes wide, which would otherwise shred the taper."""
+    seen = np.isfinite(values)
+    closed = scipy.ndimage.minimum_filter(
+        scipy.ndimage.maximum_filter(seen, _NARROW_GAP), _NARROW_GAP
+    )
+    narrow = (closed & ~seen).ravel()
+    if not narrow.any():
+        return values
+    nearest = scipy.ndimage.distance_transform_edt(
+        ~seen, return_distances=False, return_indices=True
+    )
+    guess = values[tuple(nearest)].ravel()
+    sparse = scipy.sparse
+
+    def third(n: int) -> Array:
+        return sparse.diags([-1.0, 3.0, -3.0, 1.0], [0, 1, 2, 3], (n - 3, n))
+
+    rows, columns = values.shape
+    rough = sparse.vstack(
+        [
+            sparse.kron(third(rows), sparse.eye(columns)),
+            sparse.kron(sparse.eye(rows), third(columns)),
+        ],
+        format="csr",
+    )
+    reach = abs(rough)
+    rough = rough[(reach @ ~closed.ravel() == 0) & (reach @ narrow > 0)]
+    free = rough[:, narrow]
+    normal = free.T @ free + _BRIDGE_DAMPING * sparse.eye(free.shape[1])
+    guess[narrow] -= scipy.sparse.linalg.spsolve(
+        normal.tocsc(), free.T @ (rough @ guess)
+    )
+    return np.where(closed, guess.reshape(values.shape), np.nan)
+
+
+def _taper(usable: Array) -> Array:
+    """A window that falls smoothly to zero at the edges and at every gap."""
+    y, x = (
+        ramp((n / 2 - abs(np.arange(n) - (n - 1) / 2)) / (_TAPER * n))
+        for n in usable.shape
+    )
+    window = y[:, None] * x
+    if usable.all():
+        return window
+    inside = scipy.ndimage.distance_transform_edt(usable)
+    width = min(
+        _TAPER * min(usable.shape), np.percentile(inside[usable], _TAPERED_PERCENT)
+    )
+    # Distance has creases. Blur them, then bring the window back to zero.
+    blurred = scipy.ndimage.gaussian_filter(
+        ramp(inside / width - _TAPER_INSET), _TAPER_BLUR * width
+    )
+    return window * blurred * ramp(2 * inside / width)
+
+
+def _laplacian_power(values: Array, spacing: Spacing) -> tuple[Array, float, float]:
+    """The tapered Laplacian's power, the taper's energy and the nodes it spans."""
+    values = values.astype(np.float64)
+    if np.isnan(values).any():
+        values = _bridge_narrow_gaps(values)
+    twice = 2 * values[1:-1, 1:-1]
+    laplacian = (values[2:, 1:-1] + values[:-2, 1:-1] - twice) / spacing[0] ** 2
+    laplacian += (values[1:-1, 2:] + values[1:-1, :-2] - twice) / spacing[1] ** 2
+    usable = np.isfinite(laplacian)
+    if usable.sum() < _FEWEST_NODES:
+        return np.zeros((len(usable), usable.shape[1] // 2 + 1)), 0, 0
+    window = _taper(usable)
+    laplacian[~usable] = 0
+    laplacian -= np.vdot(laplacian, window) / window.sum()
+    squared = window * window
+    energy = squared.sum()
+    spanned = energy**2 / np.vdot(squared, squared)
+    return abs(rfft2(laplacian * window)) ** 2, energy, spanned
+
+
+def _binned(label: Array, weight: Array, k: Wavenumbers, power: Array) -> Bins:
+    def total(values: Array | float) -> Array:
+        return np.bincount(label.ravel(), (weight * values).ravel())
+
+    count = total(1)
+    used = count > 0
+    turn = (k.x + 1j * k.y) ** 2 / np.maximum(k.radial**2, TINY)
+    radial, mean, cos, sin = (
+        total(part)[used] / count[used]
+        for part in (k.radial, power, turn.real, turn.imag)
+    )
+    return Bins(radial, mean, count[used], cos + 1j * sin)
+
+
+def _level(windows: list[Array], cell: Spacing, factor: int) -> Periodogram | None:
+    """The periodogram of windows on a copy of the grid with `factor` times its cell."""
+    spacing = (cell[0] * factor, cell[1] * factor)
+    parts = parallel_map(lambda window: _laplacian_power(window, spacing), windows)
+    power, energy, spanned = map(sum, zip(*parts, strict=True))
+    if not energy:
+        return None
+    rows, columns = (n - 2 for n in windows[0].shape)
+    k = Wavenumbers.of((rows, columns), spacing)
+    response = sum(
+        (2 * np.sin(a * d / 2) / d) ** 2
+        for a, d in zip((k.y, k.x), spacing, strict=True)
+    )
+    for along, size in zip((k.y, k.x), cell, strict=True):
+        half = along * size / (2 * np.pi)
+        response = response * np.sinc(half * factor) / np.sinc(half)  # Block means.
+    power = power * factor**2 / energy / np.where(k.radial > 0, response, np.inf) ** 2
+
+    steps = k.y[1, 0], k.x[0, 1]
+    ring = k.radial / max(steps)
+    widened = _NARROW_RINGS * (1 + np.log(np.maximum(ring / _NARROW_RINGS, 1)))
+    label = np.rint(np.minimum(ring, widened)).astype(int)
+    # The taper blurs the first ring, and levelling errors gather on the axes.
+    on_axis = (abs(k.y) < _AXIS_WIDTH * steps[0]) | (k.x < _AXIS_WIDTH * steps[1])
+    weight = (
+        spanned
+        / (rows * columns)
+        * ((label > 1) & ((label < _FIRST_RING_WITHOUT_AXES) | ~on_axis))
+    )
+    weight[:, 0] /= 2  # These columns hold each value and its conjugate.
+    if columns % 2 == 0:
+        weight[:, -1] /= 2
+    angle = np.arctan2(k.y, k.x) * _SECTORS / np.pi
+    sector = np.rint(angle).astype(int) % _SECTORS
+
+    half_rows = np.arange((rows + 1) // 2)
+    folded = (power[half_rows] + power[-half_rows]) / 2
+    axes = (
+        AxisPower(
+            k.y[half_rows, 0],
+            folded[:, 0],
+            folded.take(_BESIDE_AXIS, axis=1, mode="clip").mean(1),
+            columns * spacing[1],
+        ),
+        AxisPower(
+            k.x[0],
+            folded[0],
+            folded.take(_BESIDE_AXIS, axis=0, mode="clip").mean(0),
+            rows * spacing[0],
+        ),
+    )
+    rings = _binned(label, weight, k, power)
+    sectors = _binned(label * _SECTORS + sector, weight, k, power)
+    return Periodogram(rings, sectors, axes, cell, max(steps))
+
+
+def periodogram(
+    grid: Array | Pyramid, spacing: Spacing, windows: int = 16
+) -> Periodogram:
+    """Estimate a grid's spectrum; blanks are NaN.
+
+    A large grid gives its short wavelengths through some `windows`, and its
+    long ones through coarse copies.
+    """
+    pyramid = grid if isinstance(grid, Pyramid) else Pyramid(grid)
+    if min(pyramid.levels[0].shape) < SHORTEST_SIDE:
+        raise ValueError(_TOO_FEW)
+    levels = [
+        (factor, level)
+        for factor, sample in pyramid.samples(windows)
+        if (level := _level(sample, spacing, factor))
+    ]
+    if not levels or len(levels[0][1].rings.radial) < _FEWEST_RINGS:
+        raise ValueError(_TOO_FEW)
+    # A coarse copy takes over well below its Nyquist wavenumber, clear of aliases.
+    tops = [np.pi / (COARSENING * factor * max(spacing)) for factor, _ in levels[1:]]
+    limits = [np.inf, *tops, 0]
+
+    def joined(name: str) -> Bins:
+        parts = [getattr(level, name) for _, level in levels]
+        return Bins.join(
+            [
+                bins.select((bins.radial < high) & (bins.radial >= low))
+                for bins, high, low in zip(parts, limits[:-1], limits[1:], strict=True)
+            ][::-1]
+        )
+
+    finest, coarsest = levels[0][1], levels[-1][1]
+    return Periodogram(
+        joined("rings"), joined("sectors"), finest.axes, spacing, coarsest.step
+    )

@@ -1,0 +1,215 @@
+"""The regional field: a plane, and how far the anomalies about it stay correlated."""
+
+from dataclasses import dataclass
+from enum import Enum
+
+import numpy as np
+import scipy
+
+from potfield_inv.base.numerics import TINY
+from potfield_inv.base.threads import parallel_map
+from potfield_inv.base.types import Array, Shape
+from potfield_inv.fitting.model import SpectrumModel
+from potfield_inv.grids.plane import Plane
+from potfield_inv.grids.sampling import spread
+from potfield_inv.grids.wavenumbers import Wavenumbers
+
+#: Stations a side, along the outline and inside: a few hundred, for a quick dense solve.
+_OUTLINE_STATIONS, _INNER_STATIONS = 32, 14
+_FEWEST_STATIONS, _MOST_STATIONS = 30, 600
+#: If those find too few nodes with data, this many a side are searched.
+_SEARCHED = 2000
+#: The least share of a grid that is taken to have data, when the stations are spaced.
+_LEAST_COVER = 0.01
+#: Harmonics each way that reach from one station to the next; shorter ones count as noise.
+_HARMONICS = 48
+#: This share of the variance is added to each station's, to keep the matrix invertible.
+_NUGGET = 1e-4
+#: Candidates for where the spectrum levels off, in steps of the grid's wavenumber.
+_CORNERS = np.array([0.5, 1, 2, 4])
+#: A corner below this many steps shows a broad field beside any isolated anomalies.
+_BROAD_CORNER = 0.8
+#: Isolated anomalies raise the corner to at most this many steps.
+_MOST_RAISED_CORNER = 2
+#: The kurtosis of a field that is still Gaussian, and of one of isolated anomalies.
+_KURTOSIS = (3.5, 7)
+#: The χ² at which a tilt is believed, where the corner is at 1 and at 2 steps. It is so
+#: high because the model understates how far a field of long anomalies can tilt.
+_TILT_CHI_SQUARED = (400, 100)
+#: A plane that varies this many times as much as the anomalies is no anomaly's flank.
+_DOMINANT = 3
+
+
+class Tilt(Enum):
+    """When the regional plane is given a tilt."""
+
+    ALWAYS = "always"
+    NEVER = "never"
+    #: Only if the anomalies cannot account for the slope. A plane goes on for ever and
+    #: the flank of an anomaly does not, so mistaking one for the other bends the edges.
+    IF_REGIONAL = "if regional"
+
+
+@dataclass(frozen=True)
+class Stations:
+    """A few nodes that stand for the grid."""
+
+    #: A row and a column for each.
+    places: Array
+    values: Array
+
+
+def choose_stations(values: Array) -> Stations:
+    """A few hundred nodes with data, inside and on the outline."""
+
+    def lattice(count: int) -> Array:
+        y, x = (spread(n, count) for n in values.shape)
+        data = np.asarray(values[y][:, x])
+        return np.stack([*np.meshgrid(y, x, indexing="ij"), data], axis=-1)
+
+    def with_data(nodes: Array) -> Array:
+        return nodes[np.isfinite(nodes[..., 2])]
+
+    nodes = lattice(_OUTLINE_STATIONS)
+    seen = np.isfinite(nodes[..., 2])
+    outline = nodes[seen & ~scipy.ndimage.binary_erosion(seen)]
+    cover = max(seen.mean(), _LEAST_COVER)
+    inner = with_data(lattice(2 * round(_INNER_STATIONS / 2 / np.sqrt(cover))))
+    found = np.unique(np.vstack([outline, inner]), axis=0)
+    if len(found) < _FEWEST_STATIONS:
+        found = with_data(lattice(_SEARCHED))
+    if not len(found):
+        raise ValueError(
+            "The grid is nearly all blank. Cut out the part that has data."
+        )
+    found = found[:: 1 + len(found) // _MOST_STATIONS]
+    return Stations(found[:, :2].astype(int), found[:, 2])
+
+
+class StationCovariance:
+    """Covariances between stations, from the long wavelengths of a spectrum."""
+
+    def __init__(self, places: Array, shape: Shape, model: SpectrumModel) -> None:
+        self._waves, self._lag_index, wavenumbers = [], [], []
+        for position, length, step in zip(places.T, shape, model.spacing, strict=True):
+            most = min(length - 1, _HARMONICS)
+            harmonics = np.arange(-most, most + 1)
+            lines, line = np.unique(position, return_inverse=True)
+            lags, lag = np.unique(lines[:, None] - lines, return_inverse=True)
+            self._waves.append(np.exp(1j * np.pi * lags[:, None] * harmonics / length))
+            self._lag_index.append(lag.reshape(len(lines), -1)[line][:, line])
+            wavenumbers.append(np.pi * harmonics / (length * step))
+        y, x = wavenumbers
+        self._k = Wavenumbers(y[:, None], x)
+        self._period_nodes = 4 * shape[0] * shape[1]  # Twice the grid each way.
+        radial = np.geomspace(min(y[-1], x[-1]), np.pi / min(model.spacing), 60)
+        ring = model.signal(Wavenumbers.rings(radial)).mean(1) * radial
+        area = model.spacing[0] * model.spacing[1] / (2 * np.pi)
+        self._uncorrelated = abs(np.trapezoid(ring, radial)) * area + model.noise
+
+    def matrix(self, model: SpectrumModel) -> Array:
+        by_lag = (self._waves[0] @ model.signal(self._k) @ self._waves[1].T).real
+        matrix = by_lag[tuple(self._lag_index)] / self._period_nodes
+        own = self._uncorrelated + _NUGGET * matrix[0, 0]
+        matrix[np.diag_indices_from(matrix)] += own
+        return matrix
+
+
+@dataclass(frozen=True)
+class LinearFit:
+    """A solution by generalised least squares."""
+
+    coefficients: Array
+    #: Their inverse covariance.
+    normal: Array
+    #: The misfit's variance over that expected.
+    variance: float
+    #: The negative logarithm of the restricted likelihood.
+    cost: float
+
+
+def generalised_least_squares(
+    design: Array, data: Array, covariance: Array
+) -> LinearFit:
+    root = scipy.linalg.cholesky(covariance, lower=True, check_finite=False)
+    table = np.column_stack([design, data])
+    white = scipy.linalg.solve_triangular(root, table, lower=True)
+    white_design, white_data = white[:, :-1], white[:, -1]
+    normal = white_design.T @ white_design
+    coefficients = np.linalg.lstsq(white_design, white_data, rcond=None)[0]
+    freedom = max(len(data) - len(normal), 1)
+    misfit = np.sum((white_data - white_design @ coefficients) ** 2)
+    variance = max(misfit, TINY) / freedom
+    # Stations on one line leave the normal matrix singular.
+    volume = np.linalg.slogdet(normal + 1e-12 * normal[0, 0] * np.eye(len(normal)))[1]
+    cost = np.log(root.diagonal()).sum() + (volume + freedom * np.log(variance)) / 2
+    return LinearFit(coefficients, normal, variance, cost)
+
+
+def _raised_corner(likely: float, anomalies: Array) -> float:
+    """The corner, up to doubled for a field of a few isolated anomalies.
+
+    Such a field returns to its background sooner than a Gaussian likelihood expects.
+    """
+    scaled = anomalies / max(float(abs(anomalies).max()), TINY)
+    kurtosis = np.mean(scaled**4) / max(np.mean(scaled**2) ** 2, TINY)
+    peakedness = float(np.interp(kurtosis, _KURTOSIS, (1, 2)))
+    weight = np.interp(likely, (_CORNERS[0], _BROAD_CORNER), (0, 1))
+    return max(likely, min(likely * peakedness**weight, _MOST_RAISED_CORNER))
+
+
+def dominance(plane: Array, anomalies: Array) -> float:
+    """Above 1, a plane is too strong to be the flank of anomalies like the rest."""
+    return float(np.std(plane) / max(_DOMINANT * np.std(anomalies), TINY))
+
+
+def believed_share(evidence: float) -> float:
+    """How much of a tilt to take out: none at an `evidence` of 1, and all from 2."""
+    return float(np.interp(evidence, (1, 2), (0, 1)))
+
+
+def _significance(slopes: Array, fit: LinearFit, corner: float) -> float:
+    """Above 1, anomalies with this spectrum cannot account for the slopes."""
+    normal = fit.normal
+    information = normal[1:, 1:] - np.outer(normal[0, 1:], normal[0, 1:]) / normal[0, 0]
+    chi_squared = slopes @ information @ slopes / max(fit.variance, 1)
+    return float(chi_squared / np.interp(corner, (1, 2), _TILT_CHI_SQUARED))
+
+
+def fit_regional(
+    values: Array, model: SpectrumModel, step: float, tilt: Tilt
+) -> tuple[Plane, SpectrumModel]:
+    """Fit a plane by generalised least squares, and the model's longest wavelengths.
+
+    `step` is the lowest wavenumber that the grid resolves.
+    """
+    stations = choose_stations(values)
+    centre, size = stations.places.mean(0), np.array(values.shape)
+    mean = stations.values.mean()
+    offsets = (stations.places - centre) / size
+    design = np.column_stack([np.ones(len(offsets)), offsets])
+    # Taking an ordinary plane out first keeps a strong one from swamping the rounding.
+    ordinary = np.linalg.lstsq(design, stations.values - mean, rcond=None)[0]
+    anomalies = stations.values - mean - design @ ordinary
+    covariance = StationCovariance(stations.places, values.shape, model)
+
+    def fit_at(corner: float) -> LinearFit:
+        matrix = covariance.matrix(model.levelled_at(corner * step))
+        return generalised_least_squares(design, anomalies, matrix)
+
+    costs = np.array([trial.cost for trial in parallel_map(fit_at, _CORNERS)])
+    likely = np.exp(np.average(np.log(_CORNERS), weights=np.exp(costs.min() - costs)))
+    corner = _raised_corner(likely, anomalies)
+    fit = fit_at(corner)
+    coefficients = fit.coefficients + ordinary
+    level, slopes = mean + coefficients[0], coefficients[1:]
+
+    if tilt is Tilt.IF_REGIONAL:
+        strength = dominance(design @ ordinary, anomalies)
+        share = believed_share(max(_significance(slopes, fit, likely), strength))
+    else:
+        share = float(tilt is Tilt.ALWAYS)
+    # The slope that is left in moves the best level.
+    level += (1 - share) * (fit.normal[0, 1:] / fit.normal[0, 0]) @ slopes
+    plane = Plane.through(centre, level, share * slopes / size)
+    return plane, model.levelled_at(corner * step)

@@ -1,0 +1,157 @@
+"""Where grids enter: whatever the caller's arrangement, there is one inside."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, TypeAlias
+
+import numpy as np
+import xarray as xr
+
+from potfield_inv.base.checks import positive
+from potfield_inv.base.lazy import is_lazy
+from potfield_inv.base.threads import over_rows
+from potfield_inv.base.types import Array, Shape, Spacing
+from potfield_inv.grids.labels import (
+    GridLike,
+    as_data_array,
+    decoded,
+    height_name,
+    height_unit,
+)
+from potfield_inv.grids.lattice import (
+    Lattice,
+    lattice_of,
+    metric_spacing,
+    stated_lattice,
+)
+from potfield_inv.grids.sampling import SMALL_GRID, Pyramid, is_large
+
+SpacingLike: TypeAlias = float | Spacing | None
+
+#: Nodes a side. With fewer there is no wavelength between the mean and Nyquist's.
+_SMALLEST = 4
+
+
+@dataclass(frozen=True)
+class CheckedGrid:
+    """A grid as floats, with NaN for blanks, rows northward and columns eastward."""
+
+    #: Possibly a view of the caller's array, so never written to.
+    values: Array
+    #: The precision of the caller's values, and so of results.
+    dtype: np.dtype
+    spacing: Spacing
+    lattice: Lattice
+    has_blanks: bool
+    #: The largest absolute value, which sets the rounding error.
+    magnitude: float
+    #: The caller's grid, whose labels go on to results.
+    source: xr.DataArray
+    #: numpy.ndarray or MaskedArray, if the caller gave one of those.
+    bare_type: type | None = None
+
+    @property
+    def shape(self) -> Shape:
+        return self.values.shape
+
+    @property
+    def width(self) -> float:
+        """The longer side, in metres."""
+        return max(self.shape[0] * self.spacing[0], self.shape[1] * self.spacing[1])
+
+    @property
+    def in_memory(self) -> bool:
+        return not is_lazy(self.values)
+
+    @property
+    def units(self) -> str | None:
+        return str(self.source.attrs["units"]) if "units" in self.source.attrs else None
+
+    @cached_property
+    def pyramid(self) -> Pyramid:
+        """The values and ever coarser copies of them."""
+        return Pyramid(self.values)
+
+    def heights(self) -> Array | None:
+        """The height coordinate in metres, arranged as the values or as one number."""
+        if (name := height_name(self.source)) is None:
+            return None
+        height = self.source[name]
+        if height.size > 1:
+            values = self.lattice.arrange(height.broadcast_like(self.source))
+            return decoded(height, values)[0] * height_unit(height)
+        return height.values.reshape(()) * height_unit(height)
+
+    def part(self, values: Array, spacing: Spacing | None = None) -> "CheckedGrid":
+        """A tile or a coarse copy of this grid. It has no labels to give a result."""
+        return replace(
+            self,
+            values=_in_working_precision(values),
+            dtype=values.dtype,
+            spacing=spacing or self.spacing,
+            has_blanks=bool(np.isnan(values).any()),
+            source=xr.DataArray(),
+        )
+
+    def blank(self, values: Array) -> Array:
+        """Blank `values`, in place, where this grid is blank."""
+
+        def blank_rows(rows: slice) -> None:
+            np.copyto(values[rows], np.nan, where=np.isnan(self.values[rows]))
+
+        if self.has_blanks:
+            over_rows(blank_rows, values.shape)
+        return values
+
+
+def _in_working_precision(values: Array) -> Array:
+    """Single precision is worth its rounding only on a large grid."""
+    return values if values.size > SMALL_GRID else values.astype(float, copy=False)
+
+
+def _stated_spacing(spacing: Any) -> Spacing:
+    pair = [spacing] * 2 if np.ndim(spacing) == 0 else list(spacing)
+    if len(pair) != 2:
+        raise ValueError("spacing must be one number, or two: (northing, easting).")
+    return positive("spacing", pair[0]), positive("spacing", pair[1])
+
+
+def check(
+    grid: GridLike,
+    spacing: SpacingLike = None,
+    variable: str | None = None,
+    *,
+    load: bool = False,
+) -> CheckedGrid:
+    """Check a caller's grid. A large chunked one stays lazy, unless told to `load`."""
+    source = as_data_array(grid, variable)
+    if spacing is None:
+        lattice = lattice_of(source)
+    else:
+        lattice = stated_lattice(source, _stated_spacing(spacing))
+    if min(lattice.shape) < _SMALLEST:
+        raise ValueError(
+            f"The grid is too small to filter: it has {lattice.shape[0]} by "
+            f"{lattice.shape[1]} nodes, and needs at least {_SMALLEST} a side."
+        )
+    metres = metric_spacing(lattice)
+    values = lattice.arrange(source)
+    if load or not (is_lazy(values) and is_large(values.shape)):
+        values = np.asarray(values)
+    values, has_blanks, magnitude = decoded(source, values)
+    if np.isnan(magnitude):
+        raise ValueError(
+            "Every node of the grid is blank. Check that the right file, "
+            "variable and region were read."
+        )
+    is_labelled = isinstance(grid, xr.DataArray | xr.Dataset)
+    return CheckedGrid(
+        values=_in_working_precision(values),
+        dtype=values.dtype,
+        spacing=metres,
+        lattice=lattice,
+        has_blanks=has_blanks,
+        magnitude=magnitude,
+        source=source,
+        bare_type=None if is_labelled else type(grid),
+    )

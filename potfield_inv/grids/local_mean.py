@@ -1,0 +1,101 @@
+"""Slowly varying maps of a grid, held at a fraction of its resolution."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import scipy
+
+from potfield_inv.base.threads import parallel_map
+from potfield_inv.base.types import Array, Shape
+from potfield_inv.grids.sampling import SMALL_GRID
+
+#: A Gaussian wider than this many nodes is slow even on a small grid, so blocks are used.
+_WIDEST_ON_NODES = 32
+#: The Gaussian is at least this many blocks wide, or the blocks would show.
+_LEAST_WIDTH_IN_BLOCKS = 0.8
+_FEWEST_BLOCKS = 4
+#: The Gaussian is cut off at this many widths.
+_TRUNCATION = 3
+
+
+@dataclass(frozen=True)
+class SmoothMap:
+    """A map with one value for each block of `stride` nodes a side."""
+
+    coarse: Array
+    #: That of the grid.
+    shape: Shape
+    stride: int
+
+    def with_values(self, coarse: Array) -> "SmoothMap":
+        return replace(self, coarse=coarse)
+
+    def _interpolated(self, values: Array, nodes: Array, axis: int) -> Array:
+        """Interpolate `values`, which stand for blocks, to these nodes along an axis."""
+        final = values.shape[axis] - 1
+        place = np.clip((nodes - (self.stride - 1) / 2) / self.stride, 0, final)
+        low = place.astype(int)
+        below = values.take(low, axis)
+        out = values.take(np.minimum(low + 1, final), axis)
+        out -= below
+        out *= np.expand_dims(place - low, 1 - axis).astype(values.dtype)
+        out += below
+        return out
+
+    @cached_property
+    def _at_every_column(self) -> Array:
+        return self._interpolated(self.coarse, np.arange(self.shape[1]), 1)
+
+    def rows(self, rows: slice = slice(None)) -> Array:
+        """Some rows at full resolution, interpolated linearly."""
+        if self.coarse.shape == self.shape:
+            return self.coarse[rows]
+        nodes = np.arange(self.shape[0])[rows]
+        return self._interpolated(self._at_every_column, nodes, 0)
+
+
+class LocalMean:
+    """A Gaussian-weighted mean over the nodes with data, gathered row by row.
+
+    `grid` shows the blanks, if it has any. `widths` count nodes along each axis.
+    """
+
+    def __init__(self, grid: Array, has_blanks: bool, widths: list[float]) -> None:
+        self._grid = grid
+        self._has_blanks = has_blanks
+        self._widths = np.minimum(widths, grid.shape)
+        on_nodes = grid.size <= SMALL_GRID and max(widths) < _WIDEST_ON_NODES
+        stride = min(widths) / _LEAST_WIDTH_IN_BLOCKS
+        most = min(grid.shape) // _FEWEST_BLOCKS
+        self._stride = 1 if on_nodes else int(np.clip(stride, 1, most))
+        shape = 1 + has_blanks, len(grid), grid.shape[1] // self._stride
+        self._sums = np.empty(shape, np.float64 if on_nodes else np.float32)
+
+    def add(self, rows: slice, values: Array) -> None:
+        """Take these rows' `values`, which may be overwritten."""
+        parts, stride = [values], self._stride
+        if self._has_blanks:
+            seen = np.isfinite(self._grid[rows])
+            values *= seen
+            parts.append(seen)
+        for sums, part in zip(self._sums[:, rows], parts, strict=True):
+            sums[:] = 0
+            for first in range(stride):
+                sums += part[:, first : sums.shape[1] * stride : stride]
+
+    def result(self) -> SmoothMap:
+        stride = self._stride
+        layers, rows, columns = self._sums.shape
+        whole_blocks = self._sums[:, : rows // stride * stride]
+
+        def blurred(sums: Array) -> Array:
+            return scipy.ndimage.gaussian_filter(
+                sums.sum(1), self._widths / stride, truncate=_TRUNCATION
+            )
+
+        total, *count = parallel_map(
+            blurred, whole_blocks.reshape(layers, -1, stride, columns)
+        )
+        mean = total / (np.maximum(count[0], 1e-12) if count else stride**2)
+        return SmoothMap(mean, self._grid.shape, stride)

@@ -1,0 +1,96 @@
+"""Where grids leave: in the caller's arrangement, saying how they were made."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from potfield_inv.base.types import Array
+from potfield_inv.grids.checked import CheckedGrid
+from potfield_inv.grids.labels import (
+    Grid,
+    fresh_attrs,
+    height_name,
+    height_unit,
+    recorded,
+)
+
+
+@dataclass(frozen=True)
+class Label:
+    """What a result says of itself."""
+
+    operation: str
+    parameters: dict[str, Any] = field(default_factory=dict)
+    #: The input's units are kept if this is empty, and dropped if it is None.
+    units: str | None = ""
+    #: A new name, for a result that holds another quantity.
+    name: str | None = None
+    #: Metres from the input's level up to the result's.
+    rise: float = 0
+
+
+def restore(grid: CheckedGrid, values: Array, label: Label) -> Grid:
+    """`values` as the caller gave `grid`: arranged, labelled and typed alike."""
+    return as_given(grid, labelled(grid, values, label))
+
+
+def arranged(grid: CheckedGrid, values: Array) -> xr.DataArray:
+    """`values` on the caller's coordinates, in the caller's arrangement."""
+    source, lattice = grid.source, grid.lattice
+    variable = xr.Variable(lattice.dims, values[lattice.order])
+    data = variable.set_dims(source.dims).transpose(*source.dims).data
+    if isinstance(values, np.ndarray):  # set_dims gives a read-only view.
+        data.flags.writeable = values.flags.writeable
+    result = source.copy(deep=False, data=data)
+    if source.chunks:
+        result = result.chunk(source.chunksizes)
+    result.attrs = fresh_attrs(source.attrs)
+    result.encoding = {k: v for k, v in source.encoding.items() if k == "grid_mapping"}
+    return result
+
+
+def labelled(grid: CheckedGrid, values: Array, label: Label) -> xr.DataArray:
+    """`values` arranged as the caller's grid, with the label in their attributes."""
+    result = arranged(grid, values.astype(grid.dtype, copy=False))
+    result.attrs = recorded(result.attrs, label.operation, label.parameters)
+    if label.name:
+        result.name = label.name
+        result.attrs.pop("long_name", None)
+    if label.units is None:
+        result.attrs.pop("units", None)
+    elif label.units:
+        result.attrs["units"] = label.units
+    if label.rise and (key := height_name(result)) is not None:
+        height = result[key].variable
+        moved = height.data + label.rise / height_unit(result[key])
+        result = result.assign_coords(
+            {key: (height.dims, moved, fresh_attrs(height.attrs))}
+        )
+    return result
+
+
+def as_given(grid: CheckedGrid, result: xr.DataArray) -> Grid:
+    """A bare array for a caller who gave one, and otherwise `result` itself."""
+    if grid.bare_type is None:
+        return result
+    if issubclass(grid.bare_type, np.ma.MaskedArray):
+        return np.ma.masked_invalid(result.values, copy=False)
+    return result.values
+
+
+def with_coordinates(grid: CheckedGrid, result: Grid) -> xr.DataArray:
+    """A restored grid with coordinates to draw it on, even if the caller gave none."""
+    if not grid.lattice.stated:
+        return result
+    if grid.bare_type is not None:
+        result = grid.source.copy(deep=False, data=result)
+    coords = {
+        name: (name, np.arange(count) * step, {"units": "m"})
+        for name, count, step in zip(
+            ("northing", "easting"), grid.shape, grid.spacing, strict=True
+        )
+    }
+    values = grid.lattice.arrange(result)
+    return xr.DataArray(values, coords, tuple(coords), result.name, result.attrs)

@@ -16,7 +16,7 @@ padding : {"predict", "mirror", "edge", None}
     mirrored, as at the nearest edge, or periodically.
 detrend : bool
     Take the regional plane out before filtering, and deal with it exactly.""",
-    "smoothing": """\
+    "derivative_alpha": """\
 alpha : float or str
     Damping for noisy data. ``"adaptive"`` fits it, and suits Euler
     deconvolution. A number multiplies the response by
@@ -58,7 +58,7 @@ def documented(function: Function) -> Function:
     """Replace each docstring line such as ``{grid}`` with the shared text."""
     lines = []
     for line in (function.__doc__ or "").splitlines():
-        part = _PARTS.get(line.strip()[1:-1]) if line.strip().startswith("{") else None
+        part = _PARTS[line.strip()[1:-1]] if line.strip().startswith("{") else None
         indent = line[: len(line) - len(line.lstrip())]
         lines.append(textwrap.indent(part, indent) if part else line)
     function.__doc__ = "\n".join(lines)

@@ -31,6 +31,7 @@ _WAVELENGTHS_INWARD, _LINES_INWARD = 5, (100, 400)
 _KNOT_RATIO = 1.2
 #: Nothing can be predicted where the log of the signal is this far below the noise's.
 _HOPELESS = 10
+#: Kept even if all is noise, so that there are knots to interpolate between.
 _FEWEST_WAVENUMBERS = 4
 
 

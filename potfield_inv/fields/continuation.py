@@ -20,26 +20,10 @@ from potfield_inv.filtering.operation import (
 )
 from potfield_inv.filtering.path import Outcome, run
 from potfield_inv.filtering.resolution import largest_gain, resolution_of
-from potfield_inv.filtering.stabilise import damped_inverse
 from potfield_inv.fitting.summary import noise_level
-from potfield_inv.grids.checked import CheckedGrid, SpacingLike, check
+from potfield_inv.grids.checked import SpacingLike, check
 from potfield_inv.grids.labels import Grid, GridLike
 from potfield_inv.grids.restore import Label
-
-#: A gain beyond this leaves nothing but the rounding error of double precision.
-_MOST_GAIN = 1e15
-
-
-def _check_gain(grid: CheckedGrid, inverse: Inverse) -> None:
-    alpha = inverse.alpha
-    if isinstance(alpha, str):
-        return
-    if largest_gain(damped_inverse(inverse, alpha), grid.spacing) > _MOST_GAIN:
-        raise ValueError(
-            f"With alpha={alpha:g}, continuing {inverse.distance:g} m down multiplies "
-            "the shortest wavelengths by more than 1e15, which leaves only "
-            "rounding error. Use a larger alpha, or 'adaptive'."
-        )
 
 
 def _result(outcome: Outcome, distance: float, workers: int | None) -> DownwardResult:
@@ -103,7 +87,6 @@ def solve_downward(
     with use_workers(workers):
         checked = check(grid, spacing, variable)
         warn_if_draped(checked)
-        _check_gain(checked, inverse)
         outcome = run(checked, Operation(label, [Filter(radial=True)], inverse), plan)
         if outcome.extended.fit and (alpha == ADAPTIVE or padding == "predict"):
             warn_of_sources(checked, outcome.extended.fit, distance)

@@ -23,6 +23,9 @@ from potfield_inv.grids.restore import Label
 from potfield_inv.grids.units import gravity_unit
 from potfield_inv.grids.wavenumbers import Wavenumbers
 
+#: Stands in for |k|·thickness at k = 0, where the layer's response is 0 / 0.
+_THINNEST = 1e-12
+
 
 @documented
 def apparent_density(
@@ -62,10 +65,10 @@ def apparent_density(
     thickness = positive("thickness", thickness)
 
     def layer(k: Wavenumbers) -> Array:
-        across = np.maximum(k.radial * thickness, 1e-12)
+        across = np.maximum(k.radial * thickness, _THINNEST)
         return -np.expm1(-across) / across
 
-    inverse = Inverse(checked_alpha(alpha), depth, smoothing=layer)
+    inverse = Inverse(checked_alpha(alpha), depth, smoothing=layer, gentle=True)
     used = {"depth": depth, "thickness": thickness}
     label = Label("apparent_density", used, units="kg/m^3", name="density")
     reach = CONTINUATION_REACH * (depth + thickness)

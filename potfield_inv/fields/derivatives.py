@@ -75,7 +75,7 @@ def _derivatives(
     filters = [
         replace(each, response=product(each.response, integral)) for each in exact
     ]
-    return Operation(label, filters, Inverse(alpha, smoothing=integral))
+    return Operation(label, filters, Inverse(alpha, smoothing=integral, gentle=True))
 
 
 def _along(
@@ -127,7 +127,7 @@ def derivative_upward(
     order : float
         How many times to differentiate. A fraction takes the sign of the next
         whole order.
-    {smoothing}
+    {derivative_alpha}
     {edges}
     {input}
 
@@ -162,7 +162,7 @@ def derivative_easting(
     {grid}
     order : int
         How many times to differentiate.
-    {smoothing}
+    {derivative_alpha}
     {edges}
     {input}
 
@@ -197,7 +197,7 @@ def derivative_northing(
     {grid}
     order : int
         How many times to differentiate.
-    {smoothing}
+    {derivative_alpha}
     {edges}
     {input}
 
@@ -268,7 +268,7 @@ def tilt_angle(
     Parameters
     ----------
     {grid}
-    {smoothing}
+    {derivative_alpha}
     {edges}
     {input}
 
@@ -298,7 +298,7 @@ def total_gradient_amplitude(
     Parameters
     ----------
     {grid}
-    {smoothing}
+    {derivative_alpha}
     {edges}
     {input}
 
@@ -328,7 +328,7 @@ def total_horizontal_gradient(
     Parameters
     ----------
     {grid}
-    {smoothing}
+    {derivative_alpha}
     {edges}
     {input}
 

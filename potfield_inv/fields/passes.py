@@ -20,7 +20,7 @@ from potfield_inv.grids.labels import Grid, GridLike
 from potfield_inv.grids.restore import Label
 from potfield_inv.grids.wavenumbers import Response, Wavenumbers
 
-#: How many of its wavelengths a filter reaches.
+#: After this many of its wavelengths, the default Butterworth kernel has rung down to 1e-3.
 _REACH = 3
 #: Keeps a Butterworth filter's power within single precision.
 _MOST_POWER = 1e30

@@ -51,7 +51,8 @@ class Filter:
     response: Response = unchanged
     #: What the filter makes of the regional plane, which is never transformed.
     regional: Callable[[Plane], Plane] = kept
-    #: The filter, and any inverse that goes with it, depend on |k| alone. It saves time.
+    #: The filter, and any inverse that goes with it, depend on |k| alone, so only half of
+    #: the response need be worked out.
     radial: bool = False
 
 
@@ -63,9 +64,15 @@ class Inverse:
     alpha: float | str
     distance: float = 0
     smoothing: Response = unchanged
-    #: Gives the adaptive α(k) of a `smoothing` that has zeros. It is then the same all
-    #: over the map; otherwise the adaptive α follows the map.
+    #: 1 / `smoothing` grows no faster than a power of |k|, so it needs no damping once the
+    #: noise is out. Only then, or with no smoothing, can the adaptive α follow the map.
+    gentle: bool = False
+    #: Gives the adaptive α(k), in place of noise over signal.
     fitted_alpha: Callable[[Fit], Response] | None = None
+
+    @property
+    def follows_map(self) -> bool:
+        return self.gentle or self.smoothing is unchanged
 
     def eigenvalues(self, k: Wavenumbers) -> Array:
         """λ."""
@@ -95,7 +102,8 @@ class Plan:
     detrend: bool = True
     #: The noise's standard deviation, if it is known.
     noise: float | None = None
-    #: How far, in metres, the filters to come feel the field beyond the edge.
+    #: How far, in metres, the filters to come feel the field beyond the edge. It widens the
+    #: margin of a large grid; a small one is doubled anyway.
     reach: float = 0
     #: How far down the field is wanted, which sets what counts as signal.
     distance: float = 0

@@ -23,4 +23,4 @@ def resolution_of(response: Response, distance: float, spacing: Spacing) -> floa
 
 
 def largest_gain(response: Response, spacing: Spacing) -> float:
-    return float(response(_all_rings(spacing)).max())
+    return float(abs(response(_all_rings(spacing))).max())

@@ -14,10 +14,14 @@ from potfield_inv.filtering.operation import (
     product,
     unchanged,
 )
-from potfield_inv.filtering.wiener import Wiener
+from potfield_inv.filtering.resolution import largest_gain
+from potfield_inv.filtering.wiener import Wiener, noise_over_signal
 from potfield_inv.grids.wavenumbers import Response, Wavenumbers
 from potfield_inv.spectral.filters import pseudo_inverse
 from potfield_inv.spectral.rules import AlphaChoice
+
+#: A gain beyond this leaves nothing but the rounding error of double precision.
+_MOST_GAIN = 1e15
 
 
 @dataclass(frozen=True)
@@ -114,16 +118,26 @@ def stabilise(extended: ExtendedGrid, inverse: Inverse | None) -> Stabilised:
         return Uniform(extended, None, None, unchanged)
     alpha = inverse.alpha
     if not isinstance(alpha, str):
-        return Uniform(extended, alpha, None, damped_inverse(inverse, alpha))
-    assert extended.fit is not None
+        response = damped_inverse(inverse, alpha)
+        if largest_gain(response, extended.grid.spacing) > _MOST_GAIN:
+            raise ValueError(
+                f"With alpha={alpha:g}, the filter multiplies some wavelengths by more "
+                "than 1e15, which leaves only rounding error. Use a larger alpha, or "
+                "'adaptive'."
+            )
+        return Uniform(extended, alpha, None, response)
+    fit = extended.fit
+    assert fit is not None
     if alpha != ADAPTIVE:
-        choice = alpha_by_rule(extended, extended.fit, inverse.eigenvalues, alpha)
+        choice = alpha_by_rule(extended, fit, inverse.eigenvalues, alpha)
         response = damped_inverse(inverse, choice.alpha)
         return Uniform(extended, choice.alpha, choice, response)
+    if inverse.follows_map:
+        wiener = Wiener(fit.model, inverse.distance)
+        adapted = extended.adapt(wiener)
+        return Local(extended, ADAPTIVE, None, wiener, adapted, inverse.smoothing)
     if inverse.fitted_alpha:
-        response = damped_inverse(inverse, inverse.fitted_alpha(extended.fit))
-        return Uniform(extended, ADAPTIVE, None, response)
-    wiener = Wiener(extended.fit.model, inverse.distance)
-    return Local(
-        extended, ADAPTIVE, None, wiener, extended.adapt(wiener), inverse.smoothing
-    )
+        fitted = inverse.fitted_alpha(fit)
+    else:
+        fitted = noise_over_signal(fit.model, inverse.eigenvalues)
+    return Uniform(extended, ADAPTIVE, None, damped_inverse(inverse, fitted))

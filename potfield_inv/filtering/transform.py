@@ -12,6 +12,14 @@ from potfield_inv.grids.wavenumbers import Response, Wavenumbers
 from potfield_inv.spectral.planar import Multiply, PlanarSpectrum, Store
 
 
+def _check_radial(response: Response, k: Wavenumbers) -> None:
+    """A response that is wrongly called radial would give a wrong map in silence."""
+    north = response(Wavenumbers(k.y, k.x[1:2], k.rotation))
+    south = response(Wavenumbers(-k.y, k.x[1:2], k.rotation))
+    if not np.array_equal(north, south, equal_nan=True):
+        raise RuntimeError("A Filter with radial=True must depend on k.radial alone.")
+
+
 @dataclass(frozen=True)
 class GridTransform:
     """The Fourier transform of a grid's periodic extension."""
@@ -46,6 +54,7 @@ class GridTransform:
         length = k.y.size
         nyquist = length // 2
         if radial:
+            _check_radial(response, k)
             y = k.y[:, : nyquist + 1]
         elif length % 2:
             y = k.y

@@ -8,8 +8,8 @@ import numpy as np
 from potfield_inv.base.types import Array
 from potfield_inv.filtering.operation import Filter, product
 from potfield_inv.fitting.model import SpectrumModel
-from potfield_inv.grids.wavenumbers import Wavenumbers
-from potfield_inv.spectral.filters import pseudo_inverse
+from potfield_inv.grids.wavenumbers import Response, Wavenumbers
+from potfield_inv.spectral.filters import power, pseudo_inverse
 
 #: Holds the gain to 1000. Past that, even noise-free data fail at their edges.
 _LEAST_ALPHA = 2.5e-7
@@ -20,6 +20,16 @@ _MOST_LOG_ALPHA = 70
 def damped(eigenvalues: Array, alpha: Array, level: float) -> Array:
     """The pseudo-inverse, where the signal is exp(level) times that which gave α."""
     return pseudo_inverse(eigenvalues, alpha * math.exp(-level) + _LEAST_ALPHA)
+
+
+def noise_over_signal(model: SpectrumModel, eigenvalues: Response) -> Response:
+    """The α(k) that makes the pseudo-inverse of any `eigenvalues` a Wiener filter."""
+
+    def alpha(k: Wavenumbers) -> Array:
+        ratio = np.exp(np.minimum(model.log_noise_to_signal(k), _MOST_LOG_ALPHA))
+        return ratio * power(eigenvalues(k)) + _LEAST_ALPHA
+
+    return alpha
 
 
 @dataclass(frozen=True)

@@ -39,6 +39,11 @@ order : int
     "noise": """\
 noise : float, optional
     The noise's standard deviation, if it is known. By default it is fitted.""",
+    "lines": """\
+line_spacing, line_azimuth : float, optional
+    Of the flight lines that the grid was made from: metres apart, and degrees
+    clockwise from north. What is not given is found from the grid, if it shows.
+    A spacing of 0 says that there are no lines.""",
     "input": """\
 spacing : float or (float, float), optional
     Metres between nodes, or (northing, easting). A bare array needs it, and

@@ -18,6 +18,8 @@ def down(
     output: o.Output,
     alpha: o.Alpha = "adaptive",
     noise: o.Noise = None,
+    line_spacing: o.LineSpacing = None,
+    line_azimuth: o.LineAzimuth = None,
     uncertainty: Annotated[
         Path | None,
         Option(metavar="FILE", help="Write the standard error too, and draw it."),
@@ -38,7 +40,14 @@ def down(
 
     def make(grid: xr.DataArray) -> Products:
         result = pfi.solve_downward(
-            grid, distance, noise=noise, detrend=detrend, workers=workers, **options
+            grid,
+            distance,
+            noise=noise,
+            line_spacing=line_spacing,
+            line_azimuth=line_azimuth,
+            detrend=detrend,
+            workers=workers,
+            **options,
         )
         return Products(
             [lambda: result.grid, lambda: result.uncertainty],
@@ -79,6 +88,8 @@ def sweep(
         Option("--output", "-o", metavar="OUT", help="A netCDF file for the levels."),
     ] = None,
     noise: o.Noise = None,
+    line_spacing: o.LineSpacing = None,
+    line_azimuth: o.LineAzimuth = None,
     plot: o.Plot = None,
     variable: o.Variable = None,
     crs: o.Crs = None,
@@ -93,7 +104,14 @@ def sweep(
         )
 
     def make(grid: xr.DataArray) -> Products:
-        result = pfi.depth_sweep(grid, levels, noise=noise, workers=workers)
+        result = pfi.depth_sweep(
+            grid,
+            levels,
+            noise=noise,
+            line_spacing=line_spacing,
+            line_azimuth=line_azimuth,
+            workers=workers,
+        )
         return Products([lambda: result.grid], result.plot, repr(result))
 
     Batch([source], [output], plot, force, variable, crs).run(make)
@@ -123,6 +141,8 @@ def drape(
     ],
     output: o.Output,
     noise: o.Noise = None,
+    line_spacing: o.LineSpacing = None,
+    line_azimuth: o.LineAzimuth = None,
     plot: o.Plot = None,
     variable: o.Variable = None,
     crs: o.Crs = None,
@@ -138,7 +158,14 @@ def drape(
 
     def make(grid: xr.DataArray) -> Products:
         surfaces = (_surface(text, source) for text in (height, target))
-        made = pfi.continue_to_surface(grid, *surfaces, noise=noise, workers=workers)
+        made = pfi.continue_to_surface(
+            grid,
+            *surfaces,
+            noise=noise,
+            line_spacing=line_spacing,
+            line_azimuth=line_azimuth,
+            workers=workers,
+        )
         return Products([lambda: made], lambda: pfi.plot.before_and_after(grid, made))
 
     Batch([source], [output], plot, force, variable, crs, format).run(make)

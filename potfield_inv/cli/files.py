@@ -10,6 +10,7 @@ from typer import Argument, Option
 
 import potfield_inv as pfi
 from potfield_inv.base.checks import plain
+from potfield_inv.base.messages import metres
 from potfield_inv.cli import options as o
 from potfield_inv.cli.batch import Batch, Products, each_file
 from potfield_inv.grids.lattice import lattice_of
@@ -110,7 +111,8 @@ def spectrum(
             lines.append("".join(f"{value:14.5g}" for value in row))
         fit = {
             "noise level": f"{found.noise_level:.3g} {grid.attrs.get('units', '')}",
-            "source depth": f"{found.depth:.0f} m, with a slope of {found.slope:.2f}",
+            "source depth": f"{metres(found.depth)}, with a slope of {found.slope:.2f}",
+            "layers": ", ".join(map(metres, found["layer_depth"].values)) or None,
         }
 
         def draw() -> Any:
@@ -144,7 +146,8 @@ def source_depths(
         ):
             band = found["wavelength"].values[np.isfinite(fitted)]
             lines.append(
-                f"{depth:8.0f} ± {error:.0f} m, wavelengths {band[-1]:.0f} to {band[0]:.0f} m"
+                f"{metres(depth):>10} ± {metres(error)}, "
+                f"wavelengths {metres(band[-1])} to {metres(band[0])}"
             )
         return Products(
             [], lambda: pfi.plot.spectrum(found)[0].figure, "\n".join(lines)

@@ -46,6 +46,14 @@ Alpha = Annotated[
 Noise = Annotated[
     float | None, Option(help="The noise's standard deviation, if it is known.")
 ]
+LineSpacing = Annotated[
+    float | None,
+    Option(help="Metres between flight lines, or 0 for none. By default it is found."),
+]
+LineAzimuth = Annotated[
+    float | None,
+    Option(help="The lines' degrees clockwise from north. By default it is found."),
+]
 Chunks = Annotated[
     int | None,
     Option(

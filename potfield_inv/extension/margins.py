@@ -13,10 +13,14 @@ from potfield_inv.base.threads import parallel_map
 from potfield_inv.base.types import Array, Shape
 from potfield_inv.extension.periodic import faded_margin
 from potfield_inv.fitting.model import SpectrumModel
+from potfield_inv.fitting.split import Split
 from potfield_inv.grids.plane import Plane
 from potfield_inv.grids.wavenumbers import Wavenumbers
 from potfield_inv.spectral.acceleration import Anderson
 from potfield_inv.spectral.fftw import transform
+
+#: A smooth periodic field that is known beforehand, as two matrices: U @ V.T.
+Tails = tuple[Array, Array]
 
 #: Sweeps end when the corners change by this share of the range along the edges.
 _TOLERANCE, _MOST_SWEEPS = 1e-2, 30
@@ -29,8 +33,9 @@ _BAND_DISTANCES = 7
 _WAVELENGTHS_INWARD, _LINES_INWARD = 5, (100, 400)
 #: Predictors are solved at wavenumbers in this ratio, and interpolated between.
 _KNOT_RATIO = 1.2
-#: Nothing can be predicted where the log of the signal is this far below the noise's.
-_HOPELESS = 10
+#: Along an edge, wavenumbers are predicted up to this multiple of the highest that has this
+#: many times the noise's power. A strong anomaly reaches that much further than the mean.
+_BEYOND, _WORTH_PREDICTING = 1.6, 1.5
 #: Kept even if all is noise, so that there are knots to interpolate between.
 _FEWEST_WAVENUMBERS = 4
 
@@ -102,15 +107,18 @@ class _Bridge:
     def __init__(
         self, model: SpectrumModel, length: int, shape: Shape, axis: int
     ) -> None:
-        shortest = 2 * np.pi / model.crossover() / model.spacing[axis]
+        shortest = 2 * np.pi / Split(model).crossover() / model.spacing[axis]
         depth = int(np.clip(_WAVELENGTHS_INWARD * shortest, *_LINES_INWARD))
         self.bands = _bands(length, depth)
         period = shape[axis]
         self._edge_length = shape[1 - axis]
         along = 2 * np.pi * np.fft.rfftfreq(self._edge_length, model.spacing[1 - axis])
-        if not model.stripes:
-            useful = int((along < model.crossover(_HOPELESS)).sum())
-            along = along[: max(useful, _FEWEST_WAVENUMBERS)]
+        parts = np.zeros(()), along
+        along_edge = model.total(Wavenumbers(parts[axis], parts[1 - axis]))
+        highest = np.flatnonzero(along_edge > _WORTH_PREDICTING * model.noise).max(
+            initial=0
+        )
+        along = along[: max(int(_BEYOND * highest), _FEWEST_WAVENUMBERS)]
         self._count = len(along)
         knots = _knots(self._count)
         self._shares = _knot_shares(knots)
@@ -154,10 +162,12 @@ def _settle_corners(
 
 
 def predict_margins(
-    values: Array, plane: Plane, model: SpectrumModel, shape: Shape
+    values: Array, plane: Plane, model: SpectrumModel, tails: Tails
 ) -> tuple[Array, Array]:
     """The columns to the right of `values` less `plane`, and the rows above both."""
     rows, columns = values.shape
+    by_row, by_column = tails
+    shape = len(by_row), len(by_column)
     upward, across = parallel_map(
         lambda axis: _Bridge(model, values.shape[axis], shape, axis), (0, 1)
     )
@@ -168,9 +178,16 @@ def predict_margins(
     y, x = ((b.bands.sum(1, keepdims=True) - 1) / 2 for b in (upward, across))
     sides = residual(_band_means(values.T, across.bands), np.arange(rows), x)
     ends = residual(_band_means(values, upward.bands), y, np.arange(columns))
+    sides -= _band_means(by_column[:columns], across.bands) @ by_row[:rows].T
+    ends -= _band_means(by_row[:rows], upward.bands) @ by_column[:columns].T
     # The order goes by the data, so that turning a grid only turns its margins.
     if np.std(sides) > np.std(ends):
-        top, right = _settle_corners(upward, ends, across, sides, shape[1])
-        return right[:, :rows].T, np.hstack([top, right[:, rows:].T])
-    right, top = _settle_corners(across, sides, upward, ends, shape[0])
-    return right.T, top
+        top, around = _settle_corners(upward, ends, across, sides, shape[1])
+        right, top = around[:, :rows].T, np.hstack([top, around[:, rows:].T])
+    else:
+        beside, top = _settle_corners(across, sides, upward, ends, shape[0])
+        right = beside.T
+    if by_row.size:
+        right = right + by_row[:rows] @ by_column[columns:].T
+        top = top + by_row[rows:] @ by_column.T
+    return right, top

@@ -15,10 +15,11 @@ from potfield_inv.base.progress import listening, report
 from potfield_inv.base.threads import parallel_map, slices
 from potfield_inv.base.types import Array, Shape
 from potfield_inv.extension.kriging import ENOUGH, STAGE, Kriging, Prior
-from potfield_inv.fitting.model import SpectrumModel, fit_model
+from potfield_inv.fitting.model import SpectrumModel
 from potfield_inv.fitting.periodogram import periodogram
 from potfield_inv.fitting.regional import Tilt, fit_regional
-from potfield_inv.grids.sampling import COARSENING, coarsen, is_large
+from potfield_inv.fitting.whittle import fit_model
+from potfield_inv.grids.sampling import COARSENING, Pyramid, coarsen, is_large
 from potfield_inv.spectral.fftw import transform
 
 #: Tiles leave wavelengths above this many nodes to the coarse copy.
@@ -34,6 +35,8 @@ _NEIGHBOURS = 20
 #: The coarse copy fades out over this many cycles a cell before its Nyquist frequency,
 #: where it holds aliases.
 _FADE = 0.15
+#: Windows sampled from a coarse copy that is itself large.
+_WINDOWS = 16
 
 
 @dataclass(frozen=True)
@@ -67,7 +70,7 @@ def _coarse_fit(
     coarse = coarsen(residual)
     spacing = (model.spacing[0] * COARSENING, model.spacing[1] * COARSENING)
     try:
-        spectrum = periodogram(coarse, spacing)
+        spectrum = periodogram(Pyramid(coarse).samples(_WINDOWS), spacing)
     except ValueError:
         return None
     fitted = fit_model(spectrum, rounding=np.sqrt(model.noise) / COARSENING)

@@ -8,7 +8,7 @@ from potfield_inv.base.checks import non_negative
 from potfield_inv.base.docstrings import documented
 from potfield_inv.base.threads import use_workers
 from potfield_inv.filtering.alpha import checked_alpha
-from potfield_inv.filtering.cautions import warn_if_draped, warn_of_sources
+from potfield_inv.filtering.cautions import warn_if_draped
 from potfield_inv.filtering.downward_result import DownwardResult
 from potfield_inv.filtering.operation import (
     ADAPTIVE,
@@ -20,6 +20,8 @@ from potfield_inv.filtering.operation import (
 )
 from potfield_inv.filtering.path import Outcome, run
 from potfield_inv.filtering.resolution import largest_gain, resolution_of
+from potfield_inv.fitting.lines import line_parameters
+from potfield_inv.fitting.split import split_for
 from potfield_inv.fitting.summary import noise_level
 from potfield_inv.grids.checked import SpacingLike, check
 from potfield_inv.grids.labels import Grid, GridLike
@@ -28,20 +30,26 @@ from potfield_inv.grids.restore import Label
 
 def _result(outcome: Outcome, distance: float, workers: int | None) -> DownwardResult:
     extended, stabilised = outcome.extended, outcome.stabilised
-    spacing = extended.grid.spacing
-    resolution = resolution_of(stabilised.response, distance, spacing)
+    grid, fit = extended.grid, extended.fit
+    lines = fit.model.lines if fit else None
+    resolution = resolution_of(stabilised.response, distance, grid.spacing, lines)
     strongest = partial(stabilised.response, level=stabilised.highest_level)
-    max_gain = largest_gain(strongest, spacing)
-    findings = {"resolution": resolution, "max_gain": max_gain}
-    if extended.fit and stabilised.alpha == ADAPTIVE:
-        findings["noise_level"] = noise_level(extended.fit)
+    max_gain = largest_gain(strongest, grid.spacing)
+    findings = {"resolution": resolution.overall, "max_gain": max_gain}
+    if fit and stabilised.alpha == ADAPTIVE:
+        findings["noise_level"] = noise_level(fit, split_for(fit.model, distance))
+    findings |= line_parameters(lines, grid.lattice.rotation)
     assert stabilised.alpha is not None
     return DownwardResult(
         grid=outcome.restored(**findings),
         distance=distance,
         alpha=stabilised.alpha,
         choice=stabilised.choice,
-        resolution=resolution,
+        resolution=resolution.overall,
+        resolution_along_lines=resolution.along_lines,
+        resolution_across_lines=resolution.across_lines,
+        line_spacing=findings.get("line_spacing"),
+        line_azimuth=findings.get("line_azimuth"),
         max_gain=max_gain,
         _outcome=outcome,
         _workers=workers,
@@ -55,6 +63,8 @@ def solve_downward(
     *,
     alpha: float | str = "adaptive",
     noise: float | None = None,
+    line_spacing: float | None = None,
+    line_azimuth: float | None = None,
     padding: str | None = "predict",
     detrend: bool = True,
     spacing: SpacingLike = None,
@@ -83,13 +93,13 @@ def solve_downward(
         distance=distance,
         thorough=automatic,
         always_tilt=not automatic,
+        line_spacing=line_spacing,
+        line_azimuth=line_azimuth,
     )
     with use_workers(workers):
         checked = check(grid, spacing, variable)
         warn_if_draped(checked)
         outcome = run(checked, Operation(label, [Filter(radial=True)], inverse), plan)
-        if outcome.extended.fit and (alpha == ADAPTIVE or padding == "predict"):
-            warn_of_sources(checked, outcome.extended.fit, distance)
         return _result(outcome, distance, workers)
 
 
@@ -100,6 +110,8 @@ def downward_continuation(
     *,
     alpha: float | str = "adaptive",
     noise: float | None = None,
+    line_spacing: float | None = None,
+    line_azimuth: float | None = None,
     padding: str | None = "predict",
     detrend: bool = True,
     spacing: SpacingLike = None,
@@ -123,6 +135,7 @@ def downward_continuation(
         fitted from the grid; or a rule that chooses one number: ``"risk"``,
         ``"gcv"``, ``"lcurve"``, ``"discrepancy"`` or ``"cnorm"``.
     {noise}
+    {lines}
     {edges}
     {input}
 
@@ -133,8 +146,8 @@ def downward_continuation(
     Warns
     -----
     PotfieldWarning
-        If the distance seems to reach the sources, or the prediction at edges
-        and gaps did not converge.
+        If the distance seems to reach the sources, small anomalies could only be
+        kept as they are, or the prediction at edges and gaps did not converge.
 
     See Also
     --------
@@ -158,6 +171,8 @@ def downward_continuation(
         distance,
         alpha=alpha,
         noise=noise,
+        line_spacing=line_spacing,
+        line_azimuth=line_azimuth,
         padding=padding,
         detrend=detrend,
         spacing=spacing,

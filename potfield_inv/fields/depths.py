@@ -7,7 +7,7 @@ from itertools import combinations, pairwise
 import numpy as np
 import xarray as xr
 
-from potfield_inv.base.checks import non_negative, positive, whole
+from potfield_inv.base.checks import finite, positive, whole
 from potfield_inv.base.docstrings import documented
 from potfield_inv.base.numerics import TINY
 from potfield_inv.fields.spectrum import radial_spectrum
@@ -16,8 +16,8 @@ from potfield_inv.grids.labels import GridLike
 
 #: A line through fewer rings has no error to speak of, and more stretches fit anything.
 _FEWEST_RINGS, _MOST_SEGMENTS = 4, 3
-#: Rings count while their power is this many times the noise's.
-_CLEAR_OF_NOISE = 3
+#: Rings count while their signal is this many times the noise's.
+_CLEAR_OF_NOISE = 2
 #: The share of a ring's power that is signal, at least, so that its logarithm exists.
 _LEAST_SIGNAL = 0.1
 #: No real log spectrum follows a line with less variance than this, however many nodes.
@@ -39,7 +39,8 @@ def source_depths(
     r"""Depths of groups of sources, from straight stretches of the log spectrum.
 
     Sources at depth z make :math:`\ln(k^\beta P)` fall by 2z for each unit of k.
-    With β = 0 the depths are right for small bodies, and too large for wide ones.
+    The stretches lie where the fit of :func:`radial_spectrum` finds signal. Its
+    ``layer_depth`` gives depths that need no β.
 
     Parameters
     ----------
@@ -48,7 +49,9 @@ def source_depths(
         How many stretches to fit, from 1 to 3, or the wavelengths in metres
         between which each lies. By default the data choose.
     slope : float
-        β. About 3 suits the magnetic field of wide or fractal sources.
+        β. For small bodies it is 0 in gravity, and -2 in magnetics. About 3 suits
+        the magnetic field of wide or fractal sources. Too low a β gives too
+        great a depth.
     {input}
 
     Returns
@@ -58,11 +61,17 @@ def source_depths(
         the grid and its standard ``depth_error`` for each ``segment``, deepest
         first, and the ``fitted`` lines. :func:`plot.spectrum` draws it.
     """
-    slope = non_negative("slope", slope)
+    slope = finite("slope", slope)
     table = radial_spectrum(grid, spacing=spacing, variable=variable, workers=workers)
     k, power, noise = (table[name].values for name in ("wavenumber", "power", "noise"))
-    clear = int(
-        np.cumprod((power > _CLEAR_OF_NOISE * noise) & (k <= table.fit_limit)).sum()
+    # Small magnetic bodies have little power on the first rings, so go by the last.
+    clear = (
+        int(
+            np.flatnonzero(table["signal"].values > _CLEAR_OF_NOISE * noise).max(
+                initial=-1
+            )
+        )
+        + 1
     )
     height = np.log(np.maximum(power - noise, _LEAST_SIGNAL * power) * k**slope + TINY)
     weight = (1 / table["count"].values + _MISFIT_VARIANCE) ** -0.5

@@ -7,6 +7,7 @@ import numpy as np
 
 from potfield_inv.base.checks import finite, non_negative, positive, whole
 from potfield_inv.base.docstrings import documented
+from potfield_inv.base.messages import metres
 from potfield_inv.base.numerics import rms
 from potfield_inv.base.progress import report
 from potfield_inv.base.threads import use_workers
@@ -17,7 +18,7 @@ from potfield_inv.filtering.operation import (
 )
 from potfield_inv.filtering.path import fit
 from potfield_inv.filtering.whole import WholeGrid, extend_whole
-from potfield_inv.fitting.model import SpectrumModel
+from potfield_inv.fitting.split import Split, split_for
 from potfield_inv.fitting.summary import noise_level
 from potfield_inv.grids.checked import CheckedGrid, SpacingLike, check
 from potfield_inv.grids.labels import Grid, GridLike
@@ -89,7 +90,7 @@ class InterfaceResult:
     def __repr__(self) -> str:
         depth, units = np.asarray(self.grid), self._checked.units or "mGal"
         return (
-            f"depth         {np.nanmin(depth):.0f} to {np.nanmax(depth):.0f} m\n"
+            f"depth         {metres(np.nanmin(depth))} to {metres(np.nanmax(depth))}\n"
             f"steps         {len(self.history)}\n"
             f"residual      {self.history[-1]:.3g} {units} RMS\n"
             f"noise level   {self.noise_level:.3g} {units}"
@@ -102,12 +103,12 @@ class _Inversion:
     def __init__(
         self,
         extended: WholeGrid,
-        model: SpectrumModel,
+        split: Split,
         slab: float,
         depth: float,
         is_mean: bool,
     ) -> None:
-        self._model = model
+        self._split = split
         self._slab = slab
         self._depth = depth
         self._is_mean = is_mean
@@ -135,15 +136,22 @@ class _Inversion:
 
     def run(self, steps: int, tolerance: float) -> bool:
         """Iterate with a preconditioner made for the present depths."""
-        k, model, inside = self._k, self._model, self.depth[self.seen]
+        k, split, inside = self._k, self._split, self.depth[self.seen]
         weight = (inside - np.median(inside)) ** 2 + 1e-30
         typical = max(np.average(inside, weights=weight), 0)
-        relief = max(np.ptp(inside), np.sqrt(model.noise) / abs(self._slab))
+        relief = max(
+            np.ptp(inside), np.sqrt(split.noise_at_crossover()) / abs(self._slab)
+        )
         # Damp as a Wiener filter would at the typical depth. Precondition for the
         # shallowest, where the response is strongest, so that no step overshoots.
+        powers = split.powers(k)
         damping = np.exp(
-            np.clip(model.log_noise_to_signal(k), -_MOST_LOG_DAMPING, _MOST_LOG_DAMPING)
-            - np.minimum(k.radial, model.crossover()) * typical
+            np.clip(
+                np.log(powers.noise) - np.log(powers.signal),
+                -_MOST_LOG_DAMPING,
+                _MOST_LOG_DAMPING,
+            )
+            - np.minimum(k.radial, split.crossover()) * typical
         )
         damping[0, 0] = 0
         nearest = np.exp(-np.minimum(k.radial * max(self.depth.min(), 0), _MOST_FALL))
@@ -251,16 +259,17 @@ def invert_interface(
         )
         extended = extend_whole(checked, fit(checked, plan), plan)
         assert extended.fit is not None
-        inversion = _Inversion(extended, extended.fit.model, slab, depth, is_mean)
+        split = split_for(extended.fit.model, plan.distance)
+        inversion = _Inversion(extended, split, slab, depth, is_mean)
         inversion.run(min(_FIRST_STEPS, steps // 2), _FIRST_SLACK * _TOLERANCE)
         settled = inversion.run(steps - len(inversion.history), _TOLERANCE)
         inside = inversion.depth[inversion.seen]
-        sigma = noise_level(extended.fit)
+        sigma = noise_level(extended.fit, split)
         if -inside.min() > _MOST_RISE * np.ptp(inside) + _RISE_IN_NOISE * sigma / abs(
             slab
         ):
             raise inversion.fail(
-                f"the interface would rise {-inside.min():.0f} m above the observations"
+                f"the interface would rise {metres(-inside.min())} above the observations"
             )
         if not settled:
             raise inversion.fail(f"the interface was still moving after {steps} steps")

@@ -16,6 +16,8 @@ from potfield_inv.filtering.alpha import checked_alpha
 from potfield_inv.filtering.operation import Filter, Inverse, Operation, Plan, dropped
 from potfield_inv.filtering.path import run
 from potfield_inv.fitting.fit import Fit
+from potfield_inv.fitting.sources import Dipole, Vector
+from potfield_inv.fitting.split import Split
 from potfield_inv.grids.checked import SpacingLike, check
 from potfield_inv.grids.labels import Grid, GridLike
 from potfield_inv.grids.restore import Label
@@ -26,10 +28,14 @@ from potfield_inv.spectral.filters import power
 #: The grid's edges blur the directions of its longest wavelengths, which leaks this share
 #: of their power into the directions that the field hardly shows; and at least the second.
 _LEAKAGE, _LEAST_LEAKAGE = 1e-2, 1e-5
+#: The share is only this where the sources' tails are known beyond the edges.
+_LEAKAGE_WITH_TAILS = 1e-3
 #: Those directions are the ones whose |λ|² is below about this.
 _HIDDEN = 0.05
 #: α is at most this, which stops everything and keeps its logarithm finite.
 _MOST_ALPHA = 1e12
+#: α is tabulated on this many rings, from this many times the grid's longest wavelength.
+_RINGS, _LONGEST_STEPS = 200, 4
 #: An eigenvalue below this is taken as the zero of the magnetic equator.
 _AT_EQUATOR = 1e-6
 #: The magnetic constant over 4π, and m/s² in a milligal.
@@ -41,6 +47,12 @@ def _direction_factor(k: Wavenumbers, inclination: float, declination: float) ->
     dip, azimuth = math.radians(inclination), math.radians(declination)
     along = k.east * math.sin(azimuth) + k.north * math.cos(azimuth)
     return math.sin(dip) + 1j * math.cos(dip) * along * over_wavenumber(k)
+
+
+def _unit_vector(inclination: float, declination: float) -> Vector:
+    dip, azimuth = math.radians(inclination), math.radians(declination)
+    level = math.cos(dip)
+    return level * math.sin(azimuth), level * math.cos(azimuth), -math.sin(dip)
 
 
 def _inclination(name: str, value: float) -> float:
@@ -81,6 +93,15 @@ class Directions:
             finite("magnetization_declination", magnetization_declination),
         )
 
+    @property
+    def dipole(self) -> Dipole:
+        return Dipole(
+            _unit_vector(self.inclination, self.declination),
+            _unit_vector(
+                self.magnetization_inclination, self.magnetization_declination
+            ),
+        )
+
     def eigenvalues(self, k: Wavenumbers) -> Array:
         """From the field at the pole to the one observed; the mean is unchanged."""
         field = _direction_factor(k, self.inclination, self.declination)
@@ -93,15 +114,20 @@ class Directions:
 def _fitted_alpha(directions: Directions, fit: Fit) -> Response:
     """Noise over the signal at the pole, which is taken to be alike in all directions."""
     model, step = fit.model, fit.periodogram.step
-    radial = np.geomspace(step / 4, Wavenumbers.highest(model.spacing), 200)
+    radial = np.geomspace(
+        step / _LONGEST_STEPS, Wavenumbers.highest(model.spacing), _RINGS
+    )
     rings = Wavenumbers.rings(radial)
-    observed = np.exp(model.log_signal(rings)).mean(1)
-    at_pole = observed / power(directions.eigenvalues(rings)).mean()
-    log_alpha = np.log(model.noise / np.maximum(at_pole, model.noise / _MOST_ALPHA))
-    leaked = _LEAKAGE * (step / np.maximum(radial, step)) ** 2 + _LEAST_LEAKAGE
+    found = Split(model).powers(rings)
+    at_pole = found.signal.mean(1) / power(directions.eigenvalues(rings)).mean()
+    log_alpha = np.minimum(
+        np.log(found.noise.mean(1)) - np.log(at_pole), np.log(_MOST_ALPHA)
+    )
+    leakage = _LEAKAGE_WITH_TAILS if fit.far_field else _LEAKAGE
+    leaked = leakage * (step / np.maximum(radial, step)) ** 2 + _LEAST_LEAKAGE
 
     def alpha(k: Wavenumbers) -> Array:
-        noise = np.exp(np.interp(k.radial, radial, log_alpha)) * model.noise_ratio(k)
+        noise = np.exp(np.interp(k.radial, radial, log_alpha))
         hidden = np.exp(-power(directions.eigenvalues(k)) / _HIDDEN)
         return noise + hidden * np.interp(k.radial, radial, leaked)
 
@@ -162,7 +188,7 @@ def reduction_to_pole(
     )
     label = Label("reduction_to_pole", vars(angles))
     operation = Operation(label, [Filter()], _to_pole(angles, alpha))
-    plan = Plan(padding, detrend, reach=np.inf, thorough=True)
+    plan = Plan(padding, detrend, reach=np.inf, thorough=True, source=angles.dipole)
     with use_workers(workers):
         return run(check(grid, spacing, variable), operation, plan).restored()
 
@@ -204,7 +230,7 @@ def reduction_to_equator(
     equator = Directions.checked(0, declination)
     label = Label("reduction_to_equator", vars(angles))
     operation = Operation(label, [Filter(equator.eigenvalues)], _to_pole(angles, alpha))
-    plan = Plan(padding, detrend, reach=np.inf, thorough=True)
+    plan = Plan(padding, detrend, reach=np.inf, thorough=True, source=angles.dipole)
     with use_workers(workers):
         return run(check(grid, spacing, variable), operation, plan).restored()
 
@@ -257,7 +283,7 @@ def pseudo_gravity(
     }
     label = Label("pseudo_gravity", used, units="mGal", name="pseudo_gravity")
     to_pole = _to_pole(angles, alpha)
-    plan = Plan(padding, detrend, reach=np.inf, thorough=True)
+    plan = Plan(padding, detrend, reach=np.inf, thorough=True, source=angles.dipole)
     with use_workers(workers):
         checked = check(grid, spacing, variable)
         poisson = GRAVITATIONAL_CONSTANT * ratio / _MAGNETIC_CONSTANT

@@ -4,7 +4,8 @@ import xarray as xr
 
 from potfield_inv.base.docstrings import documented
 from potfield_inv.base.threads import use_workers
-from potfield_inv.fitting.fit import fit_grid, measure
+from potfield_inv.fitting.fit import fit_grid
+from potfield_inv.fitting.split import Split
 from potfield_inv.fitting.summary import spectrum_table
 from potfield_inv.grids.checked import SpacingLike, check
 from potfield_inv.grids.labels import GridLike
@@ -20,7 +21,8 @@ def radial_spectrum(
 ) -> xr.Dataset:
     r"""Radially averaged power spectrum, free of leakage from edges and gaps.
 
-    The model :math:`A k^{-\beta} e^{-2kz} + N` is fitted to it.
+    It is fitted with noise and with layers of sources, each with the power
+    :math:`k^2 e^{-2kz}`.
 
     Parameters
     ----------
@@ -32,11 +34,14 @@ def radial_spectrum(
     xarray.Dataset
         Against ``wavenumber`` (rad/m) and ``wavelength`` (m): the measured
         spectral density ``power``, the fitted ``signal`` and ``noise``, and the
-        ``count`` of independent values in each ring. The attributes give the
-        standard deviation ``noise_level``, the ``depth`` z in metres below the
-        grid, the ``slope`` β, and the last wavenumber fitted, ``fit_limit``.
+        ``count`` of independent values in each ring. Each ``layer`` that shows has
+        a ``layer_depth`` in metres below the grid, and a ``layer_power``. The
+        attributes give the standard deviation ``noise_level``; the ``depth`` z and
+        ``slope`` β of the :math:`k^{-\beta} e^{-2kz}` that is nearest the signal;
+        the last wavenumber fitted, ``fit_limit``; and the ``line_spacing`` and
+        ``line_azimuth`` of any flight lines that show.
     """
     with use_workers(workers):
         checked = check(grid, spacing, variable)
-        fit = fit_grid(checked, measure(checked, thorough=True))
-        return spectrum_table(checked, fit)
+        fit = fit_grid(checked)
+        return spectrum_table(checked, fit, Split(fit.model))

@@ -1,15 +1,21 @@
 """Continuation between surfaces that need not be level."""
 
+import math
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from potfield_inv.base.checks import finite, non_negative, warn
+from potfield_inv.base.checks import finite, warn
 from potfield_inv.base.docstrings import documented
 from potfield_inv.base.threads import use_workers
 from potfield_inv.base.types import Array
 from potfield_inv.fields.continuation import downward_continuation, upward_continuation
+from potfield_inv.filtering.operation import Filter, Operation, Plan
+from potfield_inv.filtering.path import run
+from potfield_inv.fitting.line_finder import find_lines
+from potfield_inv.fitting.lines import FlightLines, line_parameters
+from potfield_inv.fitting.periodogram import periodogram
 from potfield_inv.grids.checked import CheckedGrid, SpacingLike, check
 from potfield_inv.grids.labels import (
     Grid,
@@ -21,6 +27,7 @@ from potfield_inv.grids.labels import (
 )
 from potfield_inv.grids.resample import resampled
 from potfield_inv.grids.restore import Label, arranged, as_given, labelled
+from potfield_inv.grids.wavenumbers import Wavenumbers
 from potfield_inv.scattered.field import fit_field
 from potfield_inv.scattered.readings import Readings
 
@@ -28,6 +35,10 @@ from potfield_inv.scattered.readings import Readings
 _FEWEST_NODES = 30
 #: A target within this share of the depth to the sources is what holds them down there.
 _AT_SOURCES = 0.03
+#: Windows of a large grid that are searched for lines.
+_LINE_WINDOWS = 16
+#: Beyond the lines' Nyquist wavenumber, the change falls as this power of the wavenumber.
+_CUT_POWER = 8
 
 
 def _heights(name: str, surface: Any, checked: CheckedGrid) -> Array:
@@ -49,11 +60,43 @@ def _heights(name: str, surface: Any, checked: CheckedGrid) -> Array:
     return decoded(given, np.asarray(values))[0].astype(float) * height_unit(given)
 
 
-def _between_levels(checked: CheckedGrid, rise: float, noise: float | None) -> Array:
+def _between_levels(checked: CheckedGrid, rise: float, plan: Plan) -> Array:
     values = checked.values.astype(checked.dtype, copy=False)
     if rise >= 0:
         return upward_continuation(values, rise, spacing=checked.spacing)
-    return downward_continuation(values, -rise, noise=noise, spacing=checked.spacing)
+    # A bare array's north is its own y axis.
+    azimuth = plan.line_azimuth
+    if azimuth is not None:
+        azimuth += math.degrees(checked.lattice.rotation)
+    return downward_continuation(
+        values,
+        -rise,
+        noise=plan.noise,
+        line_spacing=plan.line_spacing,
+        line_azimuth=azimuth,
+        spacing=checked.spacing,
+    )
+
+
+def _lines_in(checked: CheckedGrid, plan: Plan) -> FlightLines | None:
+    """Any flight lines, if the grid is large enough to look for them."""
+    samples = checked.pyramid.samples(_LINE_WINDOWS)
+    try:
+        spectrum = periodogram(samples, checked.spacing)
+    except ValueError:
+        return None
+    return find_lines(samples[1], spectrum, plan.stated_lines(checked.lattice.rotation))
+
+
+def _seen_by_lines(checked: CheckedGrid, change: Array, lines: FlightLines) -> Array:
+    """The part of a `change` in the field that the lines can have shown."""
+
+    def response(k: Wavenumbers) -> Array:
+        across = k.components(lines.angle)[1] / (lines.wavenumber / 2)
+        return 1 / (1 + across**_CUT_POWER)
+
+    operation = Operation(Label("across the lines"), [Filter(response)])
+    return run(checked.part(change), operation, Plan(line_spacing=0)).values
 
 
 def _between_surfaces(
@@ -88,6 +131,8 @@ def continue_to_surface(
     target: float | GridLike,
     *,
     noise: float | None = None,
+    line_spacing: float | None = None,
+    line_azimuth: float | None = None,
     spacing: SpacingLike = None,
     variable: str | None = None,
     workers: int | None = None,
@@ -106,6 +151,7 @@ def continue_to_surface(
         datum unless their ``units`` say otherwise. A grid on another lattice or
         in another CRS is resampled.
     {noise}
+    {lines}
     {input}
 
     Returns
@@ -114,7 +160,7 @@ def continue_to_surface(
         Arranged as `grid`, with the target as its height coordinate. It is blank
         where the grid or either surface is. A bare array gives a bare array.
     """
-    noise = None if noise is None else non_negative("noise", noise)
+    plan = Plan(noise=noise, line_spacing=line_spacing, line_azimuth=line_azimuth)
     with use_workers(workers):
         checked = check(grid, spacing, variable, load=True)
         start, end = (
@@ -143,9 +189,14 @@ def continue_to_surface(
             values, used["noise_level"] = _between_surfaces(
                 checked, data & np.isfinite(start), start, end, noise
             )
+            lowered = end < start
+            if lowered.any() and (lines := _lines_in(checked, plan)):
+                seen = _seen_by_lines(checked, values - checked.values, lines)
+                values = np.where(lowered, checked.values + seen, values)
+                used |= line_parameters(lines, checked.lattice.rotation)
         else:
             values = np.where(
-                known, _between_levels(checked, (end - start)[known][0], noise), np.nan
+                known, _between_levels(checked, (end - start)[known][0], plan), np.nan
             )
     made = labelled(checked, values, Label("continue_to_surface", used))
     level = (

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from itertools import product
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,6 +9,7 @@ import xarray as xr
 
 from potfield_inv.base.checks import non_negative
 from potfield_inv.base.docstrings import documented
+from potfield_inv.base.messages import metres
 from potfield_inv.base.numerics import TINY
 from potfield_inv.base.progress import listening, report
 from potfield_inv.base.threads import use_workers
@@ -21,13 +21,14 @@ from potfield_inv.filtering.operation import (
     Filter,
     Plan,
 )
+from potfield_inv.filtering.path import fit
 from potfield_inv.filtering.resolution import resolution_of
 from potfield_inv.filtering.uncertainty import far_variance, interior_variance
 from potfield_inv.filtering.whole import WholeGrid, extend_whole
 from potfield_inv.filtering.wiener import Wiener
-from potfield_inv.fitting.fit import fit_grid, fit_spectrum, measure
-from potfield_inv.fitting.model import fit_model
-from potfield_inv.fitting.periodogram import Periodogram, periodogram
+from potfield_inv.fitting.lines import line_parameters
+from potfield_inv.fitting.split import Split, split_for
+from potfield_inv.fitting.summary import shallowest_depth
 from potfield_inv.grids.checked import CheckedGrid, SpacingLike, check
 from potfield_inv.grids.labels import GridLike
 from potfield_inv.grids.restore import Label, labelled
@@ -37,18 +38,6 @@ if TYPE_CHECKING:
 
 #: A level is supported while its expected error is below this share of its deviation.
 MOST_ERROR = 0.25
-#: The steepest β that bodies give, and the share of the depth found that is trusted.
-_STEEPEST, _CAUTION = 6, 0.85
-#: The β of wide magnetic bodies; in the fit, a steeper fall is put down to depth.
-_FITTED_STEEPEST = 3
-#: Gridding errors pass for sources within about this many cells of the grid.
-_GRIDDING_CELLS = 4
-#: One more in β steepens the spectrum as much as a depth of 1 / (this × the cut-off).
-_SLOPE_TO_DEPTH = 1.6
-#: Wide bodies are allowed to leave no less than this share of the depth found.
-_LEAST_SHARE = 0.3
-#: A window shows a depth if it has this many rings of signal, nodes a side, and share of data.
-_FEWEST_RINGS, _SHORTEST_WINDOW, _LEAST_COVER = 12, 32, 0.7
 
 
 @dataclass(frozen=True, repr=False)
@@ -106,53 +95,13 @@ class SweepResult:
         for distance, resolution, error, share in zip(
             *(c.values for c in columns), strict=True
         ):
+            wavelength = metres(resolution).removesuffix(" m")
             lines.append(
-                f"{distance:12g}  {resolution:14.0f}  {error:9.3g}  {share:6.1%}"
+                f"{distance:12g}  {wavelength:>14}  {error:9.3g}  {share:6.1%}"
             )
         return "\n".join(
             [*lines, f"deepest supported level: {self.deepest:g} m. {self.reason}"]
         )
-
-
-def _top(spectrum: Periodogram, noise: float | None) -> tuple[float, bool]:
-    """The depth to the tops that a spectrum shows, and whether it shows them well."""
-    # Gridding errors pass for sources at the surface, so they are cut off as in a
-    # continuation: first by a few cells, then by half of the depth found.
-    model = fit_model(
-        spectrum,
-        _GRIDDING_CELLS * max(spectrum.spacing),
-        shallowest=0,
-        steepest=_FITTED_STEEPEST,
-        noise=noise,
-    )
-    model = fit_model(
-        spectrum, model.depth / 2, shallowest=0, steepest=_FITTED_STEEPEST, noise=noise
-    )
-    # Wide, thick bodies steepen a spectrum as depth does. Allow for the most they can.
-    depth = model.depth - (_STEEPEST - model.slope) / (
-        _SLOPE_TO_DEPTH * model.crossover()
-    )
-    return max(
-        depth, _LEAST_SHARE * model.depth
-    ), model.crossover() > _FEWEST_RINGS * spectrum.step
-
-
-def _source_depth(
-    grid: CheckedGrid, spectrum: Periodogram, noise: float | None
-) -> float:
-    """Of the shallowest sources, which may show in only one part of the map."""
-    values, spacing = grid.values, grid.spacing
-    rows, columns = grid.shape
-    depths = [_top(spectrum, noise)[0]]
-    for y, x in product(range(3), range(3)):
-        part = values[y * rows // 4 :, x * columns // 4 :][: rows // 2, : columns // 2]
-        if (
-            min(part.shape) >= _SHORTEST_WINDOW
-            and np.isfinite(part).mean() > _LEAST_COVER
-        ):
-            depth, clear = _top(periodogram(part, spacing, 2), noise)
-            depths += [depth] if clear else []
-    return _CAUTION * min(depths)
 
 
 @dataclass(frozen=True)
@@ -161,37 +110,50 @@ class _Level:
     resolution: float
     expected_error: float
     relative_error: float
+    #: Some anomalies could not be continued this far.
+    reaches_sources: bool
 
 
-def _level(extended: WholeGrid, wiener: Wiener) -> _Level:
-    grid, plane, distance = extended.grid, extended.plane, wiener.distance
+def _level(extended: WholeGrid, split: Split) -> _Level:
+    wiener, distance = Wiener(split), split.distance
     with listening(None):
         adapted = extended.adapt(wiener)
-        values = adapted.apply(Filter())
+        values = adapted.apply(Filter(radial=True))
     interior = interior_variance(adapted.blend, wiener.response)[np.isfinite(values)]
-    error = np.sqrt(interior.mean() + far_variance(grid, plane, distance))
-    variation = max(float(np.nanstd((-plane).add(values))), TINY)
-    resolution = resolution_of(wiener.response, distance, grid.spacing)
-    return _Level(values, resolution, error, error / variation)
+    error = np.sqrt(interior.mean() + far_variance(extended, distance))
+    variation = max(float(np.nanstd((-extended.plane).add(values))), TINY)
+    model = split.model
+    resolution = resolution_of(wiener.response, distance, model.spacing, model.lines)
+    erased = split.keeps_shallow or bool(adapted.rescued and adapted.rescued.is_geology)
+    return _Level(values, resolution.overall, error, error / variation, erased)
 
 
 def _verdict(
-    distances: np.ndarray, shares: np.ndarray, sources: float
+    distances: Array, levels: list[_Level], sources: float
 ) -> tuple[float, str]:
-    failing = (distances > sources) | (shares > MOST_ERROR)
-    if not failing.any():
-        return float(
-            distances[-1]
-        ), f"All levels are supported; sources begin at about {sources:.0f} m."
-    first = int(failing.argmax())
-    deepest = float(distances[first - 1]) if first else 0.0
-    if distances[first] > sources:
-        return (
-            deepest,
-            f"The spectrum puts the shallowest sources at about {sources:.0f} m.",
-        )
-    return deepest, (
-        f"At {distances[first]:g} m the expected error is {shares[first]:.0%} of the field."
+    """The deepest distance that is supported, and why no deeper."""
+    deepest = 0.0
+    for distance, level in zip(distances.tolist(), levels, strict=True):
+        if distance > sources:
+            return (
+                deepest,
+                f"The spectrum puts the shallowest sources at about {metres(sources)}.",
+            )
+        if level.reaches_sources:
+            return (
+                deepest,
+                f"At {distance:g} m some anomalies are too near their sources to continue.",
+            )
+        if level.relative_error > MOST_ERROR:
+            share = level.relative_error
+            return (
+                deepest,
+                f"At {distance:g} m the expected error is {share:.0%} of the field.",
+            )
+        deepest = distance
+    return (
+        deepest,
+        f"All levels are supported; sources begin at about {metres(sources)}.",
     )
 
 
@@ -201,6 +163,8 @@ def depth_sweep(
     distances: Iterable[float],
     *,
     noise: float | None = None,
+    line_spacing: float | None = None,
+    line_azimuth: float | None = None,
     padding: str | None = "predict",
     detrend: bool = True,
     spacing: SpacingLike = None,
@@ -219,6 +183,7 @@ def depth_sweep(
     distances : list of float
         Metres downward.
     {noise}
+    {lines}
     {edges}
     {input}
 
@@ -234,29 +199,32 @@ def depth_sweep(
     )
     if not len(levels):
         raise ValueError("Give at least one distance.")
-    plan = Plan(padding, detrend, noise, reach=CONTINUATION_REACH * levels[-1])
+    plan = Plan(
+        padding,
+        detrend,
+        noise,
+        reach=CONTINUATION_REACH * levels[-1],
+        distance=levels[-1],
+        thorough=True,
+        line_spacing=line_spacing,
+        line_azimuth=line_azimuth,
+    )
     with use_workers(workers):
         checked = check(grid, spacing, variable, load=True)
         warn_if_draped(checked)
-        spectrum = measure(checked, thorough=True)
-        sources = _source_depth(checked, spectrum, noise)
-        safe = min(levels[-1], sources)
-        fitted = fit_grid(checked, spectrum, distance=safe, noise=noise, tilt=plan.tilt)
-        extended = extend_whole(checked, fitted, plan).transformed()
+        extended = extend_whole(checked, fit(checked, plan), plan).transformed()
         assert extended.fit is not None
-        noise_raised = extended.fit.model.noise / fitted.model.noise
+        model = extended.fit.model
+        sources = shallowest_depth(model)
+        used = {"alpha": ADAPTIVE, **plan.parameters}
+        used |= line_parameters(model.lines, checked.lattice.rotation)
         made, stack = [], []
         for number, distance in enumerate(levels.tolist()):
             report("Continuing", number / len(levels))
-            model = fit_spectrum(checked, spectrum, distance, noise)
-            model = model.levelled_at(fitted.model.corner)
-            model = model.with_noise(noise_raised * model.noise)
-            made.append(_level(extended, Wiener(model, distance)))
-            used = {"alpha": ADAPTIVE, **plan.parameters}
+            made.append(_level(extended, split_for(model, distance)))
             label = Label("depth_sweep", used, rise=-distance)
             stack.append(labelled(checked, made[-1].values, label))
-    shares = np.array([level.relative_error for level in made])
-    deepest, reason = _verdict(levels, shares, sources)
+    deepest, reason = _verdict(levels, made, sources)
     stacked = xr.concat(
         stack, "distance", coords="different", compat="equals"
     ).assign_coords(
@@ -267,7 +235,7 @@ def depth_sweep(
             [level.expected_error for level in made],
             {"units": checked.units} if checked.units else {},
         ),
-        relative_error=("distance", shares),
+        relative_error=("distance", [level.relative_error for level in made]),
     )
     stacked.attrs |= {
         "deepest": deepest,

@@ -1,7 +1,9 @@
 """Warnings that a downward continuation may not be what it seems."""
 
 from potfield_inv.base.checks import warn
-from potfield_inv.fitting.fit import Fit, fit_spectrum
+from potfield_inv.base.messages import metres
+from potfield_inv.filtering.rescue import Rescue
+from potfield_inv.fitting.split import Split
 from potfield_inv.grids.blanks import extremes
 from potfield_inv.grids.checked import CheckedGrid
 
@@ -16,34 +18,29 @@ def warn_if_draped(grid: CheckedGrid) -> None:
         low, high, _ = extremes(heights)
         if high - low > _LEVEL_ENOUGH * min(grid.spacing):
             warn(
-                f"The grid's heights run from {low:.0f} to {high:.0f} m, but it was continued "
-                "as if it were level, to a surface parallel to its own. To honour the "
-                "heights, use continue_to_surface ('potfield-inv drape')."
+                f"The grid's heights run from {metres(low)} to {metres(high)}, but it was "
+                "continued as if it were level, to a surface parallel to its own. To "
+                "honour the heights, use continue_to_surface ('potfield-inv drape')."
             )
 
 
-#: A fitted depth within this share of the distance is taken to be held there by its bound.
-_AT_TARGET = 0.05
-#: The β of wide magnetic bodies; a steeper fall is put down to depth.
-_STEEPEST = 3
+def warn_of_sources(split: Split, is_adaptive: bool) -> None:
+    """For a split that keeps layers near or above the target."""
+    outcome = (
+        "are kept, but sharpened only part of the way"
+        if is_adaptive
+        else "may be smoothed, and may ring"
+    )
+    warn(
+        f"Continuing {split.distance:g} m down seems to reach the sources, or nearly: the "
+        f"spectrum puts some about {metres(split.shallow_depth())} below the survey. Their "
+        f"anomalies {outcome}. Try a shorter distance."
+    )
 
 
-def warn_of_sources(grid: CheckedGrid, fit: Fit, distance: float) -> None:
-    """Warn if the spectrum says that the target lies at or below the sources."""
-    model, spectrum = fit.model, fit.periodogram
-    if (
-        model.depth > (1 + _AT_TARGET) * distance
-        or model.crossover() < 2 * spectrum.step
-    ):
-        return
-    # Look further up the spectrum, and let depth rather than β explain its fall.
-    depth = fit_spectrum(
-        grid, spectrum, distance / 2, fit.known_noise, shallowest=0, steepest=_STEEPEST
-    ).depth
-    if depth < (1 - _AT_TARGET) * distance:
+def warn_of_rescue(rescued: Rescue | None) -> None:
+    if rescued and rescued.is_geology:
         warn(
-            f"Continuing {distance:g} m down seems to reach the sources: the spectrum "
-            f"puts the shallowest about {depth:.0f} m below the survey. Detail from "
-            "above the target is smoothed as if it were noise, and may ring. Try a "
-            "shorter distance, unless that detail is gridding error."
+            "Some small anomalies would have been erased as noise. They were kept, but not "
+            "sharpened. The distance may reach the sources there, or they may be bad readings."
         )

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from potfield_inv.base.messages import metres
 from potfield_inv.base.threads import use_workers
 from potfield_inv.base.types import Array
 from potfield_inv.filtering.operation import Filter
@@ -16,6 +17,7 @@ from potfield_inv.filtering.uncertainty import standard_error
 from potfield_inv.filtering.wiener import Wiener
 from potfield_inv.fitting.fit import Fit
 from potfield_inv.fitting.periodogram import SHORTEST_SIDE
+from potfield_inv.fitting.split import Split, split_for
 from potfield_inv.fitting.summary import noise_level, spectrum_table
 from potfield_inv.grids.checked import CheckedGrid
 from potfield_inv.grids.restore import Label, arranged, as_given, restore
@@ -48,7 +50,13 @@ class DownwardResult:
         If a rule chose α, its curve.
     resolution : float
         The shortest wavelength, in metres, restored to at least half its height.
-        With the adaptive α this is for ground of average activity.
+        With the adaptive α this is for ground of average activity. On a grid from
+        flight lines it is the coarser of the next two.
+    resolution_along_lines, resolution_across_lines : float or None
+        The same in those two directions; None if there are no lines.
+    line_spacing, line_azimuth : float or None
+        The flight lines that were found or given: metres apart, and degrees
+        clockwise from north.
     max_gain : float
         The most that any wavelength is amplified, anywhere on the map. On a chunked
         grid, the most that the map could ask for.
@@ -59,6 +67,10 @@ class DownwardResult:
     alpha: float | str
     choice: AlphaChoice | None
     resolution: float
+    resolution_along_lines: float | None
+    resolution_across_lines: float | None
+    line_spacing: float | None
+    line_azimuth: float | None
     max_gain: float
     _outcome: Outcome
     _workers: int | None
@@ -74,6 +86,10 @@ class DownwardResult:
         with use_workers(self._workers):
             return extended.fit or fit(extended.grid, extended.plan)
 
+    @cached_property
+    def _split(self) -> Split:
+        return split_for(self._fit.model, self.distance)
+
     def _label(self, operation: str) -> Label:
         return Label(operation, {"distance": self.distance, "alpha": self.alpha})
 
@@ -86,12 +102,12 @@ class DownwardResult:
     @cached_property
     def noise_level(self) -> float:
         """The standard deviation of the noise in the observed grid, in its units."""
-        return noise_level(self._fit)
+        return noise_level(self._fit, self._split)
 
     @cached_property
     def spectrum(self) -> xr.Dataset:
         """The observed spectrum and its fit, as from :func:`radial_spectrum`."""
-        return spectrum_table(self._checked, self._fit)
+        return spectrum_table(self._checked, self._fit, self._split)
 
     @property
     def converged(self) -> bool:
@@ -103,7 +119,10 @@ class DownwardResult:
 
     @cached_property
     def residual(self) -> Any:
-        """The observed grid less the result continued back up: what was left out."""
+        """The observed grid less the result continued back up: what was left out.
+
+        It includes the share of any anomaly that was not continued all the way.
+        """
         distance, observed = self.distance, self._checked
         upward = Filter(lambda k: np.exp(-distance * k.radial), radial=True)
         with use_workers(self._workers):
@@ -119,7 +138,7 @@ class DownwardResult:
         """
         extended, stabilised = self._outcome.extended, self._outcome.stabilised
         with use_workers(self._workers):
-            adapted = stabilised.adapted_to(Wiener(self._fit.model, self.distance))
+            adapted = stabilised.adapted_to(Wiener(self._split))
             values = standard_error(extended, adapted.blend, stabilised.response)
         label = replace(
             self._label("uncertainty"), name="standard_error", rise=-self.distance
@@ -153,7 +172,18 @@ class DownwardResult:
         rows = {"distance": f"{self.distance:g} m down", "alpha": alpha}
         if min(grid.shape) >= SHORTEST_SIDE:
             rows["noise level"] = f"{self.noise_level:.3g} {units}"
-        rows["resolution"] = f"{self.resolution:.4g} m wavelength"
+        rows["resolution"] = f"{metres(self.resolution)} wavelength"
+        along, across = self.resolution_along_lines, self.resolution_across_lines
+        if self.line_spacing and along and across:
+            rows["resolution"] += (
+                f" ({metres(along)} along the lines, {metres(across)} across)"
+            )
+            rows["lines"] = (
+                f"{metres(self.line_spacing)} apart, azimuth {self.line_azimuth:.0f}°"
+            )
+        if rescued := self._outcome.stabilised.rescued:
+            places = f"{rescued.places} place{'s' * (rescued.places > 1)}"
+            rows["unsharpened"] = f"detail in {places}, too fine to continue"
         rows["largest gain"] = f"{self.max_gain:.3g}"
         if grid.in_memory and grid.values.size <= _MOST_SUMMARISED:
             rms = np.sqrt(np.nanmean(np.square(np.asarray(self.residual)), dtype=float))

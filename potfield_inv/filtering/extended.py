@@ -1,14 +1,15 @@
 """A grid that is ready to filter, whether in memory or in tiles."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol, Self
 
 import numpy as np
 
-from potfield_inv.base.types import Array
+from potfield_inv.base.types import Array, Shape
 from potfield_inv.filtering.adaptive import Blend
 from potfield_inv.filtering.operation import Filter, Plan
+from potfield_inv.filtering.rescue import Rescue
 from potfield_inv.filtering.wiener import Wiener
 from potfield_inv.fitting.fit import Fit
 from potfield_inv.grids.checked import CheckedGrid
@@ -22,6 +23,10 @@ class Adapted(Protocol):
     @property
     def highest_level(self) -> float:
         """The most that the signal may stand above the grid's mean; see `Wiener`."""
+
+    @property
+    def rescued(self) -> Rescue | None:
+        """Any anomalies that passed for noise. A tile reports its own when it is computed."""
 
     @property
     def blend(self) -> Blend:
@@ -43,6 +48,8 @@ class ExtendedGrid(ABC):
     plane: Plane
     #: Whether the prediction converged. A tile that does not can only warn.
     converged: bool
+    #: That of the periodic array.
+    period: Shape
 
     @abstractmethod
     def apply(self, filter: Filter) -> Array:
@@ -60,10 +67,18 @@ class ExtendedGrid(ABC):
         """The same, keeping any Fourier transform that several filters can share."""
         return self
 
+    def _images(self, filter: Filter) -> float:
+        """See `FarField.images`."""
+        far_field = self.fit and self.fit.far_field
+        if not (far_field and filter.radial and self.plan.padding == "predict"):
+            return 0
+        return far_field.images(self.period, self.grid.spacing, filter.response)
+
     def filtered_plane(self, filter: Filter) -> Plane:
         """What a filter makes of the plane. Without `detrend`, it is just the mean."""
         if self.plan.detrend:
-            return filter.regional(self.plane)
+            plane = filter.regional(self.plane)
+            return replace(plane, level=plane.level + self._images(filter))
         zero = np.zeros((1, 1))
         gain = filter.response(Wavenumbers(zero, zero))
         return self.plane.scaled(np.real(gain).item())

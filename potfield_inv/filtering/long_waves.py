@@ -1,7 +1,7 @@
 """The long wavelengths of a chunked grid, held in a coarse copy that fits in memory."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,8 +12,8 @@ from potfield_inv.base.types import Array, Shape
 from potfield_inv.extension.periodic import PeriodicGrid
 from potfield_inv.filtering.operation import Plan, unchanged
 from potfield_inv.filtering.whole import extend_whole
-from potfield_inv.fitting.fit import fit_grid, measure
-from potfield_inv.fitting.model import SpectrumModel
+from potfield_inv.fitting.far_field import FarField
+from potfield_inv.fitting.fit import fit_grid
 from potfield_inv.fitting.regional import Tilt
 from potfield_inv.grids.checked import CheckedGrid
 from potfield_inv.grids.plane import Plane, least_squares_plane
@@ -107,7 +107,7 @@ def _with_margins(margins: PeriodicGrid) -> Any:
 
 
 def coarse_copy(
-    grid: CheckedGrid, model: SpectrumModel, margins: PeriodicGrid | None, shape: Shape
+    grid: CheckedGrid, crossover: float, margins: PeriodicGrid | None, shape: Shape
 ) -> CoarseCopy:
     """A copy, with any `margins`, too coarse to hold the band where signal meets noise.
 
@@ -119,7 +119,7 @@ def coarse_copy(
         for _ in range(round(math.log(factor, COARSENING))):
             lazy = lazy_coarsen(lazy)
         values = lazy.compute()
-    cut_off = 2 * np.pi / model.crossover() / min(grid.spacing)
+    cut_off = 2 * np.pi / crossover / min(grid.spacing)
     while factor < cut_off / 2 and min(values.shape) >= _NARROWEST * COARSENING:
         if any(n % (factor * COARSENING) for n in shape):
             break
@@ -128,17 +128,21 @@ def coarse_copy(
     return CoarseCopy(values, factor)
 
 
-def _extended(copy: CheckedGrid, padding: str | None, shape: Shape) -> Array:
+def _extended(
+    copy: CheckedGrid, far_field: FarField | None, padding: str | None, shape: Shape
+) -> Array:
     """A detrended coarse copy, extended under a fit of its own."""
-    fit = fit_grid(copy, measure(copy, thorough=False), tilt=Tilt.NEVER)
+    fit = fit_grid(copy, thorough=False, tilt=Tilt.NEVER).detrended()
+    fit = replace(fit, far_field=far_field)
     plan = Plan(padding, detrend=False)
-    return extend_whole(copy, fit.detrended(), plan, shape).transform.periodic.array()
+    return extend_whole(copy, fit, plan, shape).transform.periodic.array()
 
 
 def long_waves(
     grid: CheckedGrid,
     coarse: CoarseCopy,
     plane: Plane,
+    far_field: FarField | None,
     padding: str | None,
     shape: Shape,
 ) -> LongWaves:
@@ -148,7 +152,10 @@ def long_waves(
     period = tuple(n // factor for n in shape)
     periodic = coarse.less(plane)
     if periodic.shape != period:
-        periodic = _extended(grid.part(periodic, spacing), padding, period)
+        if far_field:
+            centre = np.multiply(grid.spacing, (factor - 1) / 2)
+            far_field = far_field.starting_at(*centre)
+        periodic = _extended(grid.part(periodic, spacing), far_field, padding, period)
     spectrum = rfft2(periodic)
     cycles = Wavenumbers.of(periodic.shape, (2 * np.pi, 2 * np.pi))
     for along in (abs(cycles.y), cycles.x):

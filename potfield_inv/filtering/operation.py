@@ -1,14 +1,17 @@
 """What `fields` tells the path to do. These are plain descriptions, and do no work."""
 
+import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from potfield_inv.base.checks import non_negative, one_of
+from potfield_inv.base.checks import finite, non_negative, one_of
 from potfield_inv.base.types import Array
 from potfield_inv.fitting.fit import Fit
+from potfield_inv.fitting.imprint import StatedLines
 from potfield_inv.fitting.regional import Tilt
+from potfield_inv.fitting.sources import PointMass, Source
 from potfield_inv.grids.plane import Plane
 from potfield_inv.grids.restore import Label
 from potfield_inv.grids.wavenumbers import Response, Wavenumbers
@@ -105,18 +108,35 @@ class Plan:
     #: How far, in metres, the filters to come feel the field beyond the edge. It widens the
     #: margin of a large grid; a small one is doubled anyway.
     reach: float = 0
-    #: How far down the field is wanted, which sets what counts as signal.
+    #: How far down the field is wanted, which sets the overlap of tiles.
     distance: float = 0
     #: The result leans on the fitted spectrum, so a large grid is sampled more widely.
     thorough: bool = False
     #: The tilt is always taken out. Otherwise it is taken out only if it is clearly
     #: regional, which is more accurate but not linear in the data.
     always_tilt: bool = False
+    #: What the sources are, as far as that is known. It sets how their anomalies die away.
+    source: Source = field(default_factory=PointMass)
+    #: Metres between flight lines, and their degrees clockwise from north, if they are
+    #: known. A spacing of zero says that there are none.
+    line_spacing: float | None = None
+    line_azimuth: float | None = None
 
     def __post_init__(self) -> None:
         one_of("padding", self.padding, PADDINGS)
         if self.noise is not None:
             non_negative("noise", self.noise)
+        if self.line_spacing is not None:
+            non_negative("line_spacing", self.line_spacing)
+        if self.line_azimuth is not None:
+            finite("line_azimuth", self.line_azimuth)
+
+    def stated_lines(self, rotation: float) -> StatedLines:
+        """On the axes of a grid with this rotation."""
+        if self.line_azimuth is None:
+            return StatedLines(self.line_spacing)
+        angle = (math.radians(90 - self.line_azimuth) - rotation) % math.pi
+        return StatedLines(self.line_spacing, angle)
 
     @property
     def tilt(self) -> Tilt:

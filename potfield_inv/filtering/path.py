@@ -6,17 +6,28 @@ A grid function checks its grid, describes its operation, and calls `run`.
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
+from potfield_inv.base.messages import metres
 from potfield_inv.base.types import Array
+from potfield_inv.extension.periodic import padded_shape
 from potfield_inv.filtering.extended import ExtendedGrid
 from potfield_inv.filtering.operation import Operation, Plan
 from potfield_inv.filtering.recording import record
 from potfield_inv.filtering.stabilise import Stabilised, stabilise
 from potfield_inv.filtering.tiles import extend_in_tiles
 from potfield_inv.filtering.whole import extend_whole
-from potfield_inv.fitting.fit import Fit, fit_grid, measure
+from potfield_inv.fitting.fit import Fit, fit_grid, with_far_field
 from potfield_inv.grids.checked import CheckedGrid
 from potfield_inv.grids.labels import Grid
 from potfield_inv.grids.restore import Label, restore
+
+#: A distance of more than this many widths of the grid is surely a mistake of units.
+_MOST_WIDTHS = 3
+#: So is a line spacing that leaves fewer lines than this.
+_FEWEST_LINES = 3
+#: The far field matters only to a filter that needs a period this many times the grid's sides.
+_ROOM_FOR_TAILS = 1.5
 
 
 @dataclass(frozen=True)
@@ -61,15 +72,31 @@ def _needs_fit(grid: CheckedGrid, operation: Operation, plan: Plan) -> bool:
     """A full grid, with plain padding and a given α, may be too small to fit."""
     chooses_alpha = operation.inverse and isinstance(operation.inverse.alpha, str)
     predicts = plan.padding == "predict" or grid.has_blanks
-    return bool(chooses_alpha) or predicts or not grid.in_memory
+    has_lines = bool(plan.line_spacing) or plan.line_azimuth is not None
+    return bool(chooses_alpha) or predicts or has_lines or not grid.in_memory
 
 
 def fit(grid: CheckedGrid, plan: Plan) -> Fit:
-    """Measure the spectrum, and fit the model and the regional plane."""
-    spectrum = measure(grid, thorough=plan.thorough)
-    return fit_grid(
-        grid, spectrum, distance=plan.distance, noise=plan.noise, tilt=plan.tilt
+    """Fit the spectrum and the regional plane, and the far field if it matters."""
+    if plan.distance > _MOST_WIDTHS * grid.width:
+        raise ValueError(
+            f"The grid is only {metres(grid.width)} across, so it says nothing of the field "
+            f"{plan.distance:g} m down. Check the distance, and the coordinates' units."
+        )
+    if plan.line_spacing and plan.line_spacing * _FEWEST_LINES > grid.width:
+        raise ValueError(
+            f"With line_spacing={plan.line_spacing:g} m, the grid would hold fewer than "
+            f"{_FEWEST_LINES} lines. Check that it is in metres."
+        )
+    lines = plan.stated_lines(grid.lattice.rotation)
+    fitted = fit_grid(
+        grid, thorough=plan.thorough, noise=plan.noise, lines=lines, tilt=plan.tilt
     )
+    period = padded_shape(grid.shape, grid.spacing, plan.reach)
+    has_room = (np.divide(period, grid.shape) >= _ROOM_FOR_TAILS).all()
+    if plan.padding == "predict" and has_room:
+        return with_far_field(grid, fitted, plan.source)
+    return fitted
 
 
 def extend(grid: CheckedGrid, fitted: Fit | None, plan: Plan) -> ExtendedGrid:

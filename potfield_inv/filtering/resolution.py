@@ -1,26 +1,68 @@
 """What a continuation's response says of its sharpness and its gain."""
 
+import math
+from dataclasses import dataclass
+
 import numpy as np
 
-from potfield_inv.base.types import Spacing
+from potfield_inv.base.types import Array, Spacing
+from potfield_inv.fitting.lines import FlightLines
 from potfield_inv.grids.wavenumbers import Response, Wavenumbers
 
-#: The rings run from this share of the highest wavenumber, and lie 1% apart.
-_LOWEST_SHARE, _RINGS, _DIRECTIONS = 1e-5, 1200, 8
+#: The rings run from this share of the highest wavenumber, and lie 2% apart.
+_LOWEST_SHARE, _RINGS = 1e-5, 600
+#: Directions that stand for all. They miss the axes, where stripes have a narrow notch.
+_ALL_ROUND = (np.arange(8) + 0.5) * np.pi / 8
+#: Directions either side of one that stand for it.
+_FAN = np.radians([-12, -6, 6, 12])
 
 
-def _all_rings(spacing: Spacing) -> Wavenumbers:
-    radial = np.geomspace(_LOWEST_SHARE, 1, _RINGS) * Wavenumbers.highest(spacing)
-    return Wavenumbers.rings(radial, _DIRECTIONS)
+@dataclass(frozen=True)
+class Resolution:
+    """The shortest wavelengths that are restored to half their height, in metres."""
+
+    #: The coarser of the other two; with no lines, the mean over directions.
+    overall: float
+    along_lines: float | None = None
+    across_lines: float | None = None
 
 
-def resolution_of(response: Response, distance: float, spacing: Spacing) -> float:
-    """The shortest wavelength that a continuation restores to half its height."""
-    k = _all_rings(spacing)
+def _rays(spacing: Spacing, angles: Array) -> Wavenumbers:
+    radial = np.geomspace(_LOWEST_SHARE, 1, _RINGS)[:, None] * Wavenumbers.highest(
+        spacing
+    )
+    return Wavenumbers(radial * np.sin(angles), radial * np.cos(angles))
+
+
+def _half_height(response: Response, distance: float, k: Wavenumbers) -> float:
     kept = (response(k) * np.exp(-distance * k.radial)).mean(1)
-    cut = np.interp(-0.5, -np.minimum.accumulate(kept), k.radial[:, 0])
-    return float(max(2 * np.pi / cut, 2 * min(spacing)))
+    return float(
+        2 * np.pi / np.interp(-0.5, -np.minimum.accumulate(kept), k.radial[:, 0])
+    )
+
+
+def resolution_of(
+    response: Response, distance: float, spacing: Spacing, lines: FlightLines | None
+) -> Resolution:
+    """No finer than two cells, nor across flight lines than two of their spacings."""
+
+    def towards(angles: Array, finest: float) -> float:
+        return max(_half_height(response, distance, _rays(spacing, angles)), finest)
+
+    if lines is None:
+        return Resolution(towards(_ALL_ROUND, 2 * min(spacing)))
+    cell = max(
+        abs(math.sin(lines.angle)) * spacing[0], abs(math.cos(lines.angle)) * spacing[1]
+    )
+    along = towards(lines.angle + _FAN, 2 * cell)
+    across = towards(lines.angle + np.pi / 2 + _FAN, 2 * lines.spacing)
+    return Resolution(max(along, across), along, across)
 
 
 def largest_gain(response: Response, spacing: Spacing) -> float:
-    return float(abs(response(_all_rings(spacing))).max())
+    """Over the wavenumbers that the grid holds."""
+    k = _rays(spacing, np.r_[_ALL_ROUND, math.atan2(spacing[1], spacing[0])])
+    held = np.maximum(abs(k.y) * spacing[0], abs(k.x) * spacing[1]) <= np.pi * (
+        1 + 1e-9
+    )
+    return float(abs(response(Wavenumbers(k.y[held], k.x[held]))).max())

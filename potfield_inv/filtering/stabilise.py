@@ -4,8 +4,9 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from typing import Any
 
-from potfield_inv.base.types import Array
+from potfield_inv.base.types import Array, Spacing
 from potfield_inv.filtering.alpha import alpha_by_rule
+from potfield_inv.filtering.cautions import warn_of_rescue, warn_of_sources
 from potfield_inv.filtering.extended import Adapted, ExtendedGrid
 from potfield_inv.filtering.operation import (
     ADAPTIVE,
@@ -14,8 +15,10 @@ from potfield_inv.filtering.operation import (
     product,
     unchanged,
 )
+from potfield_inv.filtering.rescue import Rescue
 from potfield_inv.filtering.resolution import largest_gain
 from potfield_inv.filtering.wiener import Wiener, noise_over_signal
+from potfield_inv.fitting.split import split_for
 from potfield_inv.grids.wavenumbers import Response, Wavenumbers
 from potfield_inv.spectral.filters import pseudo_inverse
 from potfield_inv.spectral.rules import AlphaChoice
@@ -46,6 +49,11 @@ class Stabilised(ABC):
     def highest_level(self) -> float:
         """The level at which the gain is largest."""
         return 0
+
+    @property
+    def rescued(self) -> Rescue | None:
+        """Any anomalies that were put back unsharpened."""
+        return None
 
     def adapted_to(self, wiener: Wiener) -> Adapted:
         """The grid's Wiener filter, which knows how active each part of the map is."""
@@ -95,6 +103,10 @@ class Local(Stabilised):
     def highest_level(self) -> float:
         return self.adapted.highest_level
 
+    @property
+    def rescued(self) -> Rescue | None:
+        return self.adapted.rescued
+
     def adapted_to(self, wiener: Wiener) -> Adapted:
         return self.adapted
 
@@ -112,29 +124,37 @@ def damped_inverse(inverse: Inverse, alpha: float | Response) -> Response:
     return lambda k: pseudo_inverse(inverse.eigenvalues(k), alpha)
 
 
+def _check_gain(inverse: Inverse, alpha: float, spacing: Spacing) -> None:
+    if largest_gain(damped_inverse(inverse, alpha), spacing) > _MOST_GAIN:
+        raise ValueError(
+            f"With alpha={alpha:g}, the filter multiplies some wavelengths by more than 1e15, "
+            "which leaves only rounding error. Use a larger alpha, or 'adaptive'."
+        )
+
+
 def stabilise(extended: ExtendedGrid, inverse: Inverse | None) -> Stabilised:
     """Take α as given, choose it by a rule, or fit it for each wavenumber."""
     if inverse is None:
         return Uniform(extended, None, None, unchanged)
-    alpha = inverse.alpha
+    alpha, fit = inverse.alpha, extended.fit
+    split = split_for(fit.model, inverse.distance) if fit else None
     if not isinstance(alpha, str):
-        response = damped_inverse(inverse, alpha)
-        if largest_gain(response, extended.grid.spacing) > _MOST_GAIN:
-            raise ValueError(
-                f"With alpha={alpha:g}, the filter multiplies some wavelengths by more "
-                "than 1e15, which leaves only rounding error. Use a larger alpha, or "
-                "'adaptive'."
-            )
-        return Uniform(extended, alpha, None, response)
-    fit = extended.fit
-    assert fit is not None
+        _check_gain(inverse, alpha, extended.grid.spacing)
+    if split and split.keeps_shallow:
+        warn_of_sources(split, alpha == ADAPTIVE)
+    if not isinstance(alpha, str):
+        return Uniform(extended, alpha, None, damped_inverse(inverse, alpha))
+    assert fit is not None and split is not None
     if alpha != ADAPTIVE:
-        choice = alpha_by_rule(extended, fit, inverse.eigenvalues, alpha)
+        choice = alpha_by_rule(
+            extended, fit.periodogram, split, inverse.eigenvalues, alpha
+        )
         response = damped_inverse(inverse, choice.alpha)
         return Uniform(extended, choice.alpha, choice, response)
     if inverse.follows_map:
-        wiener = Wiener(fit.model, inverse.distance)
+        wiener = Wiener(split)
         adapted = extended.adapt(wiener)
+        warn_of_rescue(adapted.rescued)
         return Local(extended, ADAPTIVE, None, wiener, adapted, inverse.smoothing)
     if inverse.fitted_alpha:
         fitted = inverse.fitted_alpha(fit)

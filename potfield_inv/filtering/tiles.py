@@ -17,7 +17,9 @@ from potfield_inv.base.threads import use_workers
 from potfield_inv.base.types import Array, Shape
 from potfield_inv.extension.periodic import PeriodicGrid, padded_shape
 from potfield_inv.extension.prediction import predict
-from potfield_inv.filtering.adaptive import LEVELS, Blend
+from potfield_inv.filtering.activity import LEVELS
+from potfield_inv.filtering.adaptive import Blend
+from potfield_inv.filtering.cautions import warn_of_rescue
 from potfield_inv.filtering.extended import ExtendedGrid
 from potfield_inv.filtering.long_waves import (
     Background,
@@ -29,6 +31,7 @@ from potfield_inv.filtering.operation import Filter, Plan
 from potfield_inv.filtering.whole import extend_whole
 from potfield_inv.filtering.wiener import Wiener
 from potfield_inv.fitting.fit import Fit
+from potfield_inv.fitting.split import Split
 from potfield_inv.grids.checked import CheckedGrid
 from potfield_inv.grids.plane import Plane
 
@@ -192,6 +195,10 @@ class TiledBlend:
         return float(LEVELS[-1])
 
     @property
+    def rescued(self) -> None:
+        return None
+
+    @property
     def blend(self) -> Blend:
         raise ValueError(
             "The uncertainty needs the grid in memory. Continue a part of it that "
@@ -202,7 +209,9 @@ class TiledBlend:
         wiener = self.wiener  # The work goes to other processes; the grid must not.
 
         def work(tile: CheckedGrid, fit: Fit, plan: Plan) -> Array:
-            return extend_whole(tile, fit, plan).adapt(wiener).apply(after)
+            adapted = extend_whole(tile, fit, plan).adapt(wiener)
+            warn_of_rescue(adapted.rescued)
+            return adapted.apply(after)
 
         return self.extended.in_tiles(work, wiener.at_long_waves(after))
 
@@ -212,7 +221,9 @@ def _margins(
 ) -> PeriodicGrid | None:
     if plan.padding != "predict" or grid.has_blanks:
         return None
-    return predict(grid.values, False, fit.plane, fit.model, shape).periodic
+    return predict(
+        grid.values, False, fit.plane, fit.model, shape, fit.far_field
+    ).periodic
 
 
 def extend_in_tiles(grid: CheckedGrid, fit: Fit, plan: Plan) -> TiledGrid:
@@ -223,10 +234,11 @@ def extend_in_tiles(grid: CheckedGrid, fit: Fit, plan: Plan) -> TiledGrid:
         )
     shape = padded_shape(grid.shape, grid.spacing, plan.reach)
     margins = _margins(grid, fit, plan, shape)
-    coarse = coarse_copy(grid, fit.model, margins, shape)
+    crossover = Split(fit.model, plan.distance).crossover()
+    coarse = coarse_copy(grid, crossover, margins, shape)
     if plan.padding == "predict":
         plane = fit.plane
     else:
         plane = coarse.least_squares_plane() if plan.detrend else Plane()
-    waves = long_waves(grid, coarse, plane, plan.padding, shape)
-    return TiledGrid(grid, plan, fit, plane, True, waves, margins)
+    waves = long_waves(grid, coarse, plane, fit.far_field, plan.padding, shape)
+    return TiledGrid(grid, plan, fit, plane, True, shape, waves, margins)

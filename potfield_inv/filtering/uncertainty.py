@@ -10,15 +10,17 @@ from collections.abc import Callable
 import numpy as np
 import scipy
 
-from potfield_inv.base.numerics import MOST_EXPONENT, TINY
+from potfield_inv.base.numerics import TINY
 from potfield_inv.base.progress import listening, report
 from potfield_inv.base.types import Array, Shape, Spacing
 from potfield_inv.extension.kriging import ENOUGH, Kriging, Prior
 from potfield_inv.extension.periodic import copied
 from potfield_inv.extension.prediction import predict
-from potfield_inv.filtering.adaptive import LEVELS, Blend
+from potfield_inv.filtering.activity import LEVELS
+from potfield_inv.filtering.adaptive import Blend
 from potfield_inv.filtering.extended import ExtendedGrid
 from potfield_inv.fitting.model import SpectrumModel
+from potfield_inv.fitting.split import Split
 from potfield_inv.grids.checked import CheckedGrid
 from potfield_inv.grids.plane import Plane
 from potfield_inv.grids.wavenumbers import Wavenumbers
@@ -30,6 +32,9 @@ LevelResponse = Callable[[Wavenumbers, float], Array]
 
 #: The interior's variance is worked out at this many levels, and interpolated.
 _LEVEL_STEPS = 10
+#: What lines miss is nothing on them and twice the mean midway. A node's place among them is
+#: not known, so it gets this many times the mean, which covers as many nodes.
+_BETWEEN_LINES = 1.4
 #: The edges are simulated this many times, on a window of this many nodes a side with about
 #: this share of data. Few are enough, as nodes are then pooled in this many bins.
 _SIMULATIONS, _WINDOW, _TYPICAL_COVER, _BINS = 8, 192, 0.75, 24
@@ -45,24 +50,20 @@ _FAR_NODES, _BROAD_SHARE = 1e5, 1 / 8
 #: These set the far field's share; chosen so that two standard errors cover nearly all
 #: of the nodes of random prisms and fractal fields.
 _RIM_WEIGHT, _BROAD_WEIGHT = 0.55, 1.8
+#: Sources that were fitted to the far field narrow that error, though this many times less
+#: than they claim to, and to no less than this share.
+_OVERCONFIDENCE, _LEAST_LEFT = 7, 0.2
 
 
 def interior_variance(blend: Blend, response: LevelResponse) -> Array:
     """Amplified noise plus detail that is not recovered, at every node."""
-    model, distance, activity = (
-        blend.wiener.model,
-        blend.wiener.distance,
-        blend.activity,
-    )
+    split, activity = blend.wiener.split, blend.activity
+    k, share, found = split.quadrature
 
     def variances(level: float) -> tuple[float, float]:
-        def applied(k: Wavenumbers) -> Array:
-            return response(k, level)
-
-        def lost(k: Wavenumbers) -> Array:
-            return np.exp(np.minimum(distance * k.radial, MOST_EXPONENT)) - applied(k)
-
-        return model.variances(lost)[0], model.variances(applied)[1]
+        gain = response(k, level)
+        missed = split.signal_error(gain) * (_BETWEEN_LINES if split.model.lines else 1)
+        return missed, float(np.sum(share * gain**2 * found.noise))
 
     levels = np.linspace(LEVELS[0], LEVELS[-1], _LEVEL_STEPS)
     logs = np.log(np.maximum([variances(level) for level in levels], TINY))
@@ -71,7 +72,7 @@ def interior_variance(blend: Blend, response: LevelResponse) -> Array:
         np.exp(np.interp(local_level.coarse, levels, part)) for part in logs.T
     )
     variance = activity.signal.coarse * missed + activity.noise * passed
-    return local_level.with_values(model.noise * variance).rows()
+    return local_level.with_values(variance).rows()
 
 
 def _exposure(seen: Array, spacing: Spacing, height: float) -> Array:
@@ -125,9 +126,10 @@ def _extension_errors(
 
 
 def _edge_variance(
-    seen: Array, model: SpectrumModel, padding: str | None, response: LevelResponse
+    seen: Array, split: Split, padding: str | None, response: LevelResponse
 ) -> Array:
     """Simulated, and then averaged over nodes that are equally exposed to blanks."""
+    model = split.model
     spacing, window = model.spacing, _typical_window(seen)
     shape = tuple(fast_size(2 * n) for n in window.shape)
     gain = response(Wavenumbers.of(shape, spacing), 0).T
@@ -135,7 +137,7 @@ def _edge_variance(
     squared = np.mean([convolve(error, gain) ** 2 for error in errors], 0)
     squared = squared[: len(window), : window.shape[1]][window]
 
-    height = max(1 / model.crossover(), *spacing)
+    height = max(1 / split.crossover(), *spacing)
     log_exposure = np.log(_exposure(window, spacing, height)[window])
     limits = np.linspace(log_exposure.min(), log_exposure.max(), _BINS)[1:-1]
     _, bins, count = np.unique(
@@ -158,12 +160,13 @@ def _effective_width(grid: CheckedGrid) -> float:
     return float(np.sqrt(area))
 
 
-def far_variance(grid: CheckedGrid, plane: Plane, distance: float) -> float:
+def far_variance(extended: ExtendedGrid, distance: float) -> float:
     """The mean over the map of what the field far outside adds.
 
     That field is unknown by about as much as the data vary along their outline,
     and broad anomalies inside have tails that go on outside.
     """
+    grid, plane = extended.grid, extended.plane
     stride = max(1, int(np.sqrt(grid.values.size / _FAR_NODES)))
     thinned = grid.values[::stride, ::stride].astype(float)
     residual = (-plane.in_steps_of(stride)).add(thinned)
@@ -175,6 +178,9 @@ def far_variance(grid: CheckedGrid, plane: Plane, distance: float) -> float:
         np.where(seen, residual - rim.mean(), 0), blur
     )
     unknown = _RIM_WEIGHT * rim.var() + _BROAD_WEIGHT * np.mean(broad[seen] ** 2)
+    if extended.fit and extended.fit.far_field:
+        left = extended.fit.far_field.narrowing * _OVERCONFIDENCE
+        unknown *= np.clip(left, _LEAST_LEFT, 1) ** 2
     return float((distance / width) ** 2 * unknown)
 
 
@@ -182,15 +188,15 @@ def standard_error(
     extended: ExtendedGrid, blend: Blend, response: LevelResponse
 ) -> Array:
     """At every node with data, for a continuation with this `response`."""
-    grid, wiener = extended.grid, blend.wiener
+    grid, split = extended.grid, blend.wiener.split
     seen = np.isfinite(grid.values)
     interior = interior_variance(blend, response)
 
     signal = blend.activity.signal
-    edge = _edge_variance(seen, wiener.model, extended.plan.padding, response)
+    edge = _edge_variance(seen, split, extended.plan.padding, response)
     edge *= signal.with_values(np.sqrt(signal.coarse)).rows()
 
     outward = _exposure(seen, grid.spacing, _BROAD_SHARE * _effective_width(grid))
-    far = far_variance(grid, extended.plane, wiener.distance)
+    far = far_variance(extended, split.distance)
     far_map = far * outward / outward[seen].mean()
     return grid.blank(np.sqrt(interior + edge + far_map))

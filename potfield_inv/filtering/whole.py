@@ -12,6 +12,7 @@ from potfield_inv.extension.prediction import predict
 from potfield_inv.filtering.adaptive import Blend, blend_for
 from potfield_inv.filtering.extended import ExtendedGrid
 from potfield_inv.filtering.operation import Filter, Plan
+from potfield_inv.filtering.rescue import Rescue
 from potfield_inv.filtering.transform import GridTransform
 from potfield_inv.filtering.wiener import Wiener
 from potfield_inv.fitting.fit import Fit
@@ -55,6 +56,10 @@ class WholeBlend:
     def highest_level(self) -> float:
         return float(self.blend.activity.level.coarse.max())
 
+    @property
+    def rescued(self) -> Rescue | None:
+        return self.blend.rescued
+
     def apply(self, after: Filter) -> Array:
         plane = self.extended.filtered_plane(self.blend.wiener.at_long_waves(after))
         out = self.extended.grid.blank(self.blend.apply(after))
@@ -77,15 +82,17 @@ def extend_whole(
     values, converged = grid.values, True
     if plan.padding == "predict" or grid.has_blanks:
         assert fit is not None
-        prediction = predict(values, grid.has_blanks, fit.plane, fit.model, shape)
+        prediction = predict(
+            values, grid.has_blanks, fit.plane, fit.model, shape, fit.far_field
+        )
         fit = replace(fit, model=prediction.model)
         if plan.padding == "predict":
             transform = GridTransform(grid, prediction.periodic)
             return WholeGrid(
-                grid, plan, fit, fit.plane, prediction.converged, transform
+                grid, plan, fit, fit.plane, prediction.converged, shape, transform
             )
         values = _filled(grid, prediction.periodic, fit.plane)
         converged = prediction.converged
     plane = least_squares_plane(grid.values) if plan.detrend else Plane()
     transform = GridTransform(grid, copied(values, plane, shape, plan.padding))
-    return WholeGrid(grid, plan, fit, plane, converged, transform)
+    return WholeGrid(grid, plan, fit, plane, converged, shape, transform)

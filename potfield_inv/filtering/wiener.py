@@ -8,13 +8,14 @@ import numpy as np
 from potfield_inv.base.types import Array
 from potfield_inv.filtering.operation import Filter, product
 from potfield_inv.fitting.model import SpectrumModel
+from potfield_inv.fitting.split import Split
 from potfield_inv.grids.wavenumbers import Response, Wavenumbers
 from potfield_inv.spectral.filters import power, pseudo_inverse
 
 #: Holds the gain to 1000. Past that, even noise-free data fail at their edges.
 _LEAST_ALPHA = 2.5e-7
-#: Keeps α, times any level's scale, within single precision.
-_MOST_LOG_ALPHA = 70
+#: Keep α, times any level's scale, within single precision.
+_MOST_LOG_RATIO, _MOST_LOG_EIGENVALUE = 40, 15
 
 
 def damped(eigenvalues: Array, alpha: Array, level: float) -> Array:
@@ -22,32 +23,35 @@ def damped(eigenvalues: Array, alpha: Array, level: float) -> Array:
     return pseudo_inverse(eigenvalues, alpha * math.exp(-level) + _LEAST_ALPHA)
 
 
-def noise_over_signal(model: SpectrumModel, eigenvalues: Response) -> Response:
-    """The α(k) that makes the pseudo-inverse of any `eigenvalues` a Wiener filter."""
-
-    def alpha(k: Wavenumbers) -> Array:
-        ratio = np.exp(np.minimum(model.log_noise_to_signal(k), _MOST_LOG_ALPHA))
-        return ratio * power(eigenvalues(k)) + _LEAST_ALPHA
-
-    return alpha
-
-
 @dataclass(frozen=True)
 class Wiener:
-    """The best linear continuation of a field with this spectrum.
+    """The best linear continuation of a field with this signal and noise.
 
+    Its λ is exp(−|k|·distance) for sources well below the target on a well sampled grid.
+    It is larger, and the gain less, where part of the signal is aliased or too shallow.
     A `level` is the logarithm of the local signal-to-noise ratio over the model's.
     """
 
-    model: SpectrumModel
-    distance: float
+    split: Split
+
+    def logs(self, k: Wavenumbers) -> Array:
+        """Those of λ and of α, stacked."""
+        found = self.split.powers(k)
+        log_signal = np.log(found.signal)
+        log_eigenvalues = np.clip(
+            log_signal - np.log(found.cross),
+            -_MOST_LOG_EIGENVALUE,
+            _MOST_LOG_EIGENVALUE,
+        )
+        log_ratio = np.clip(
+            np.log(found.noise) - log_signal, -_MOST_LOG_RATIO, _MOST_LOG_RATIO
+        )
+        return np.array([log_eigenvalues, log_ratio + 2 * log_eigenvalues])
 
     def eigenvalues_and_alpha(self, k: Wavenumbers) -> tuple[Array, Array]:
-        """λ, and the noise's power over that of the field at the lower level."""
-        log_eigenvalues = -self.distance * k.radial
-        log_alpha = self.model.log_noise_to_signal(k) + 2 * log_eigenvalues
-        alpha = np.exp(np.clip(log_alpha, -_MOST_LOG_ALPHA, _MOST_LOG_ALPHA))
-        return np.exp(log_eigenvalues), alpha
+        """λ, from the target to the grid; and the noise's power over the target's."""
+        eigenvalues, alpha = np.exp(self.logs(k))
+        return eigenvalues, alpha
 
     def response(self, k: Wavenumbers, level: float = 0) -> Array:
         return damped(*self.eigenvalues_and_alpha(k), level)
@@ -59,3 +63,15 @@ class Wiener:
             return pseudo_inverse(*self.eigenvalues_and_alpha(k))
 
         return replace(after, response=product(response, after.response))
+
+
+def noise_over_signal(model: SpectrumModel, eigenvalues: Response) -> Response:
+    """The α(k) that makes the pseudo-inverse of any `eigenvalues` a Wiener filter."""
+    split = Split(model)
+
+    def alpha(k: Wavenumbers) -> Array:
+        found = split.powers(k)
+        signal = np.maximum(found.signal, found.noise * math.exp(-_MOST_LOG_RATIO))
+        return found.noise / signal * power(eigenvalues(k)) + _LEAST_ALPHA
+
+    return alpha

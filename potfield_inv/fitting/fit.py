@@ -5,19 +5,26 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from potfield_inv.base.progress import report
-from potfield_inv.fitting.model import SpectrumModel, fit_model
+from potfield_inv.fitting.far_field import BLOCKS, FarField, block_means, fit_far_field
+from potfield_inv.fitting.imprint import StatedLines
+from potfield_inv.fitting.line_finder import find_lines
+from potfield_inv.fitting.model import SpectrumModel
 from potfield_inv.fitting.periodogram import Periodogram, periodogram
 from potfield_inv.fitting.regional import Tilt, fit_regional
+from potfield_inv.fitting.sources import Source
+from potfield_inv.fitting.whittle import fit_model
 from potfield_inv.grids.checked import CheckedGrid
 from potfield_inv.grids.plane import Plane
+from potfield_inv.grids.sampling import thinned
 
 #: Windows sampled from a large grid: more if the filter will follow the fit than if only
 #: the edges depend on it.
 _THOROUGH_WINDOWS, _QUICK_WINDOWS = 16, 4
-#: A distance of more than this many widths of the grid is surely a mistake of units.
-_MOST_WIDTHS = 3
 #: The deviation of rounding errors, as a share of the spacing of the largest floats.
 _ROUNDING_SHARE = 1 / 8
+#: Nodes sampled along each side of a block of the far field. Blocks shrink with the share of
+#: the grid that has data, down to this share, as the sources cover its blanks too.
+_NODES_A_BLOCK, _LEAST_COVER = 6, 0.3
 
 
 @dataclass(frozen=True)
@@ -29,46 +36,46 @@ class Fit:
     plane: Plane
     #: The noise's standard deviation, if the caller gave it.
     known_noise: float | None
+    #: Sources whose field dies away to the plane, if they were looked for and are trusted.
+    far_field: FarField | None = None
 
     def detrended(self) -> "Fit":
         """The same, for values that have had their plane taken out already."""
-        return replace(self, plane=Plane())
-
-
-def measure(grid: CheckedGrid, *, thorough: bool) -> Periodogram:
-    """The grid's power spectrum."""
-    report("Estimating the spectrum")
-    windows = _THOROUGH_WINDOWS if thorough else _QUICK_WINDOWS
-    return periodogram(grid.pyramid, grid.spacing, windows)
-
-
-def fit_spectrum(
-    grid: CheckedGrid,
-    spectrum: Periodogram,
-    distance: float,
-    noise: float | None,
-    **bounds: float,
-) -> SpectrumModel:
-    """Signal and noise, as for continuing `distance` metres down; see `fit_model`."""
-    if distance > _MOST_WIDTHS * grid.width:
-        raise ValueError(
-            f"The grid is only {grid.width:.4g} m across, so it says nothing of the field "
-            f"{distance:g} m down. Check the distance, and the coordinates' units."
-        )
-    quantum = float(np.finfo(grid.dtype).eps * (grid.magnitude or 1))
-    rounding = _ROUNDING_SHARE * quantum
-    return fit_model(spectrum, distance, noise=noise, rounding=rounding, **bounds)
+        return replace(self, plane=Plane(), far_field=None)
 
 
 def fit_grid(
     grid: CheckedGrid,
-    spectrum: Periodogram,
     *,
-    distance: float = 0,
+    thorough: bool = True,
     noise: float | None = None,
+    lines: StatedLines | None = None,
     tilt: Tilt = Tilt.IF_REGIONAL,
 ) -> Fit:
-    """Fit the signal and the noise to a grid's `spectrum`, and then its plane."""
-    model = fit_spectrum(grid, spectrum, distance, noise)
+    """Measure a grid's spectrum, find its lines, and fit the model and the plane."""
+    report("Estimating the spectrum")
+    samples = grid.pyramid.samples(_THOROUGH_WINDOWS if thorough else _QUICK_WINDOWS)
+    spectrum = periodogram(samples, grid.spacing)
+    found = find_lines(samples[1], spectrum, lines or StatedLines())
+    rounding = _ROUNDING_SHARE * float(np.finfo(grid.dtype).eps * (grid.magnitude or 1))
+    model = fit_model(spectrum, found, noise=noise, rounding=rounding)
     plane, model = fit_regional(grid.values, model, spectrum.step, tilt)
     return Fit(spectrum, model, plane, noise)
+
+
+def with_far_field(grid: CheckedGrid, fit: Fit, source: Source) -> Fit:
+    """The fit with the level and the tails that sources of this kind give, if any."""
+    side = float(np.sqrt(np.prod(grid.shape) * np.prod(grid.spacing) / BLOCKS))
+    counts = np.multiply(grid.shape, grid.spacing) / side * _NODES_A_BLOCK
+    rows, columns, anomalies = thinned(grid.values, fit.plane, counts)
+    seen = np.isfinite(anomalies)
+    if not seen.any():
+        return fit
+    y, x = np.meshgrid(rows * grid.spacing[0], columns * grid.spacing[1], indexing="ij")
+    side *= np.sqrt(max(seen.mean(), _LEAST_COVER))
+    blocks = block_means(y[seen], x[seen], np.zeros(seen.sum()), anomalies[seen], side)
+    far = fit_far_field(blocks, fit.model.noise, source.turned(grid.lattice.rotation))
+    if far is None:
+        return fit
+    plane = replace(fit.plane, level=fit.plane.level + far.level)
+    return replace(fit, plane=plane, far_field=far)

@@ -12,10 +12,10 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from potfield_inv.base.numerics import TINY, ramp
+from potfield_inv.base.numerics import ramp
 from potfield_inv.base.threads import parallel_map
 from potfield_inv.base.types import Array, Spacing
-from potfield_inv.grids.sampling import COARSENING, Pyramid
+from potfield_inv.grids.sampling import COARSENING, Samples
 from potfield_inv.grids.wavenumbers import Wavenumbers
 from potfield_inv.spectral.fftw import rfft2
 
@@ -30,15 +30,13 @@ _TAPER_INSET, _TAPER_BLUR = 0.25, 1 / 6
 _NARROW_GAP = 7
 #: Holds a bridged node that no third difference reaches to its nearest reading.
 _BRIDGE_DAMPING = 1e-8
-#: The least that shows a spectrum: nodes a side, Laplacians in a window, and rings.
-SHORTEST_SIDE, _FEWEST_NODES, _FEWEST_RINGS = 8, 30, 3
-_SECTORS = 8
-#: The taper spreads power on an axis over this many steps either side of it.
-_AXIS_WIDTH = 1.5
-#: Rings before this one have too few values to leave out those on the axes.
-_FIRST_RING_WITHOUT_AXES = 6
-#: Steps off an axis at which the power is free of what lies on it.
-_BESIDE_AXIS = np.arange(3, 7)
+#: The least that shows a spectrum: nodes a side, and Laplacians in a window.
+SHORTEST_SIDE, _FEWEST_NODES = 8, 30
+#: Cells are one step wide up to this one along each axis, and widen in proportion after
+#: it. So stripes on an axis are resolved, and no cell spans much of the spectrum's fall.
+_NARROW_CELLS = 8
+#: The taper blurs the wavenumbers within this many steps of zero.
+_BLURRED_STEPS = 1.5
 #: Rings are one step wide up to this one, and widen in proportion after it.
 _NARROW_RINGS = 40
 _TOO_FEW = (
@@ -52,48 +50,40 @@ _TOO_FEW = (
 class Bins:
     """Mean power in bins of wavenumber."""
 
+    #: The means of the wavenumber's components, and of its length.
+    y: Array
+    x: Array
     radial: Array
     power: Array
     #: About how many independent values stand behind each mean.
     count: Array
-    #: The mean of exp(2iθ), θ being the direction from the grid's x axis.
-    direction: Array
+    #: What each covers of the half plane of wavenumbers, in (rad/m)².
+    area: Array
+
+    @property
+    def k(self) -> Wavenumbers:
+        return Wavenumbers(self.y, self.x)
 
     def select(self, keep: Array) -> "Bins":
         return Bins(*(part[keep] for part in vars(self).values()))
 
     @classmethod
     def join(cls, parts: list["Bins"]) -> "Bins":
-        return cls(
-            *map(
-                np.concatenate,
-                zip(*(vars(part).values() for part in parts), strict=True),
-            )
-        )
-
-
-@dataclass(frozen=True)
-class AxisPower:
-    """Power on one wavenumber axis, where levelling errors lie, and beside it."""
-
-    across: Array
-    on: Array
-    beside: Array
-    #: The length, in metres, over which the lines were seen.
-    length: float
+        columns = zip(*(vars(part).values() for part in parts), strict=True)
+        return cls(*map(np.concatenate, columns))
 
 
 @dataclass(frozen=True)
 class Periodogram:
-    """A grid's power, in rings, in sectors of rings and along its two axes."""
+    """A grid's power, in rings of |k| and in small rectangular cells of wavenumber."""
 
     rings: Bins
-    sectors: Bins
-    #: For lines that run along x, then for lines that run along y.
-    axes: tuple[AxisPower, AxisPower]
+    cells: Bins
     spacing: Spacing
     #: The lowest wavenumber that the grid resolves in every direction.
     step: float
+    #: The resolution, along y and x, with which the shortest wavelengths were measured.
+    finest_steps: Spacing
 
 
 def _bridge_narrow_gaps(values: Array) -> Array:
@@ -172,18 +162,35 @@ def _laplacian_power(values: Array, spacing: Spacing) -> tuple[Array, float, flo
     return abs(rfft2(laplacian * window)) ** 2, energy, spanned
 
 
-def _binned(label: Array, weight: Array, k: Wavenumbers, power: Array) -> Bins:
+def _widening(steps: Array, narrow: int) -> Array:
+    """Bin numbers: one to a step up to `narrow`, and then wider in proportion."""
+    widened = narrow * (1 + np.log(np.maximum(steps / narrow, 1)))
+    return np.rint(np.minimum(steps, widened)).astype(int)
+
+
+def _binned(
+    label: Array, k: Wavenumbers, power: Array, weight: Array, worth: float
+) -> Bins:
+    """Each value is `worth` that share of an independent one."""
+
     def total(values: Array | float) -> Array:
         return np.bincount(label.ravel(), (weight * values).ravel())
 
     count = total(1)
     used = count > 0
-    turn = (k.x + 1j * k.y) ** 2 / np.maximum(k.radial**2, TINY)
-    radial, mean, cos, sin = (
-        total(part)[used] / count[used]
-        for part in (k.radial, power, turn.real, turn.imag)
+    y, x, radial, mean = (
+        total(part)[used] / count[used] for part in (k.y, k.x, k.radial, power)
     )
-    return Bins(radial, mean, count[used], cos + 1j * sin)
+    area = k.y[1, 0] * k.x[0, 1]
+    return Bins(y, x, radial, mean, worth * count[used], area * count[used])
+
+
+def _cell_labels(k: Wavenumbers) -> Array:
+    """Cells that are the same when the grid is mirrored or turned."""
+    row = _widening(abs(k.y) / k.y[1, 0], _NARROW_CELLS)
+    column = _widening(k.x / k.x[0, 1], _NARROW_CELLS)
+    southward = (k.y < 0) & (column > 0)
+    return (2 * row + southward) * (column.max() + 1) + column
 
 
 def _level(windows: list[Array], cell: Spacing, factor: int) -> Periodogram | None:
@@ -204,61 +211,34 @@ def _level(windows: list[Array], cell: Spacing, factor: int) -> Periodogram | No
         response = response * np.sinc(half * factor) / np.sinc(half)  # Block means.
     power = power * factor**2 / energy / np.where(k.radial > 0, response, np.inf) ** 2
 
-    steps = k.y[1, 0], k.x[0, 1]
+    steps = float(k.y[1, 0]), float(k.x[0, 1])
     ring = k.radial / max(steps)
-    widened = _NARROW_RINGS * (1 + np.log(np.maximum(ring / _NARROW_RINGS, 1)))
-    label = np.rint(np.minimum(ring, widened)).astype(int)
-    # The taper blurs the first ring, and levelling errors gather on the axes.
-    on_axis = (abs(k.y) < _AXIS_WIDTH * steps[0]) | (k.x < _AXIS_WIDTH * steps[1])
-    weight = (
-        spanned
-        / (rows * columns)
-        * ((label > 1) & ((label < _FIRST_RING_WITHOUT_AXES) | ~on_axis))
-    )
-    weight[:, 0] /= 2  # These columns hold each value and its conjugate.
-    if columns % 2 == 0:
-        weight[:, -1] /= 2
-    angle = np.arctan2(k.y, k.x) * _SECTORS / np.pi
-    sector = np.rint(angle).astype(int) % _SECTORS
-
-    half_rows = np.arange((rows + 1) // 2)
-    folded = (power[half_rows] + power[-half_rows]) / 2
-    axes = (
-        AxisPower(
-            k.y[half_rows, 0],
-            folded[:, 0],
-            folded.take(_BESIDE_AXIS, axis=1, mode="clip").mean(1),
-            columns * spacing[1],
-        ),
-        AxisPower(
-            k.x[0],
-            folded[0],
-            folded.take(_BESIDE_AXIS, axis=0, mode="clip").mean(0),
-            rows * spacing[0],
-        ),
-    )
-    rings = _binned(label, weight, k, power)
-    sectors = _binned(label * _SECTORS + sector, weight, k, power)
-    return Periodogram(rings, sectors, axes, cell, max(steps))
+    weight = (ring > _BLURRED_STEPS).astype(float)
+    # Nyquist's row and column stand for both signs, so they belong to no one cell.
+    weight[rows // 2] *= rows % 2
+    weight[:, -1] *= columns % 2
+    # The first column holds each value twice, as its own conjugate too.
+    weight[rows // 2 + 1 :, 0] = 0
+    worth = spanned / (rows * columns)
+    rings = _binned(_widening(ring, _NARROW_RINGS), k, power, weight, worth)
+    cells = _binned(_cell_labels(k), k, power, weight, worth)
+    return Periodogram(rings, cells, cell, max(steps), steps)
 
 
-def periodogram(
-    grid: Array | Pyramid, spacing: Spacing, windows: int = 16
-) -> Periodogram:
-    """Estimate a grid's spectrum; blanks are NaN.
+def periodogram(samples: Samples, spacing: Spacing) -> Periodogram:
+    """Estimate a grid's spectrum from `Pyramid.samples`; blanks are NaN.
 
-    A large grid gives its short wavelengths through some `windows`, and its
-    long ones through coarse copies.
+    A large grid gives its short wavelengths through windows, and its long ones
+    through coarse copies.
     """
-    pyramid = grid if isinstance(grid, Pyramid) else Pyramid(grid)
-    if min(pyramid.levels[0].shape) < SHORTEST_SIDE:
+    if min(samples[1][0].shape) < SHORTEST_SIDE:
         raise ValueError(_TOO_FEW)
     levels = [
         (factor, level)
-        for factor, sample in pyramid.samples(windows)
+        for factor, sample in samples.items()
         if (level := _level(sample, spacing, factor))
     ]
-    if not levels or len(levels[0][1].rings.radial) < _FEWEST_RINGS:
+    if not levels or not len(levels[0][1].rings.radial):
         raise ValueError(_TOO_FEW)
     # A coarse copy takes over well below its Nyquist wavenumber, clear of aliases.
     tops = [np.pi / (COARSENING * factor * max(spacing)) for factor, _ in levels[1:]]
@@ -275,5 +255,5 @@ def periodogram(
 
     finest, coarsest = levels[0][1], levels[-1][1]
     return Periodogram(
-        joined("rings"), joined("sectors"), finest.axes, spacing, coarsest.step
+        joined("rings"), joined("cells"), spacing, coarsest.step, finest.finest_steps
     )

@@ -25,10 +25,12 @@ _LEAST_COVER = 0.01
 _HARMONICS = 48
 #: This share of the variance is added to each station's, to keep the matrix invertible.
 _NUGGET = 1e-4
-#: Candidates for where the spectrum levels off, in steps of the grid's wavenumber.
-_CORNERS = np.array([0.5, 1, 2, 4])
-#: A corner below this many steps shows a broad field beside any isolated anomalies.
-_BROAD_CORNER = 0.8
+#: Candidates for where the spectrum levels off, in steps of the grid's wavenumber. A
+#: smooth field across a narrow strip needs the lowest, or its margin would bend the map.
+_CORNERS = np.array([0.125, 0.25, 0.5, 1, 2, 4])
+#: A corner at the first of these shows a broad field beside any isolated anomalies, and one at
+#: the second shows none.
+_BROAD_CORNERS = (0.5, 0.8)
 #: Isolated anomalies raise the corner to at most this many steps.
 _MOST_RAISED_CORNER = 2
 #: The kurtosis of a field that is still Gaussian, and of one of isolated anomalies.
@@ -154,7 +156,7 @@ def _raised_corner(likely: float, anomalies: Array) -> float:
     scaled = anomalies / max(float(abs(anomalies).max()), TINY)
     kurtosis = np.mean(scaled**4) / max(np.mean(scaled**2) ** 2, TINY)
     peakedness = float(np.interp(kurtosis, _KURTOSIS, (1, 2)))
-    weight = np.interp(likely, (_CORNERS[0], _BROAD_CORNER), (0, 1))
+    weight = np.interp(likely, _BROAD_CORNERS, (0, 1))
     return max(likely, min(likely * peakedness**weight, _MOST_RAISED_CORNER))
 
 

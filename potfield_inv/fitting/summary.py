@@ -1,58 +1,122 @@
-"""A fit in the user's terms: the noise level, and a table of the spectrum."""
+"""A fit in the user's terms: the noise level, the sources' depths, and a table."""
+
+from typing import Any
 
 import numpy as np
+import scipy
 import xarray as xr
 
+from potfield_inv.base.numerics import TINY
+from potfield_inv.base.types import Array
 from potfield_inv.fitting.fit import Fit
-from potfield_inv.fitting.model import smoothed
+from potfield_inv.fitting.lines import line_parameters
+from potfield_inv.fitting.model import SpectrumModel, layer_powers
+from potfield_inv.fitting.split import Split, split_for
 from potfield_inv.grids.checked import CheckedGrid
 from potfield_inv.grids.wavenumbers import Wavenumbers
 
+#: The β expected of a power law, its spread, and its limits. Over a short band, β and the
+#: depth can stand in for each other.
+_SLOPE, _SLOPE_SPREAD, _SLOPES = 2.5, 0.5, (0, 5)
+#: No real ring follows a power law more closely than this, however many nodes.
+_MISFIT = 0.1
+#: A layer shows if somewhere it has this share of the power.
+_SHOWS = 0.2
+#: Gridding errors pass for sources within about this many cells of the grid.
+_GRIDDING_CELLS = 4
+#: The shallowest sources are judged at this share of the crossover.
+_LAST_BAND = 0.8
+#: A wide, thick body acts as layers up to this many inverse wavenumbers below its top. That is
+#: allowed for, down to this share of the depth; and this share of the result is trusted.
+_THICKNESS, _LEAST_SHARE, _CAUTION = 3, 0.3, 0.7
 
-def noise_level(fit: Fit) -> float:
-    """The standard deviation of the noise at a node.
 
-    Gridding errors fade at short wavelengths, so noise is counted only as far
-    as the data have that much power.
-    """
+def noise_level(fit: Fit, split: Split) -> float:
+    """The standard deviation of the noise at a node."""
     if fit.known_noise is not None:
-        return fit.known_noise
-    model, spectrum = fit.model, fit.periodogram
-    rings = spectrum.rings
-    y, x = (np.linspace(0, np.pi / size, 257)[1::2] for size in model.spacing)
-    radial = Wavenumbers(y[:, None], x).radial
-    power = np.interp(radial, rings.radial, smoothed(rings, spectrum.step))
-    variance = np.where(
-        radial > model.limit, np.minimum(power, model.noise), model.noise
-    ).mean()
-    for stripes in model.stripes:
-        share = stripes.width * model.spacing[stripes.along_x] / np.sqrt(2 * np.pi)
-        variance += model.noise * stripes.peak.mean() * share
-    return float(np.sqrt(variance))
+        return float(fit.known_noise)
+    return float(np.sqrt(split.variances(lambda k: np.ones(()))[1]))
 
 
-def spectrum_table(grid: CheckedGrid, fit: Fit) -> xr.Dataset:
+def _ring_means(split: Split, radial: Array) -> tuple[Array, Array]:
+    """The signal and the noise, over the part of each ring that the grid holds."""
+    k, spacing = Wavenumbers.rings(radial, 64), split.model.spacing
+    outward = np.maximum(abs(k.y) * spacing[0], abs(k.x) * spacing[1])
+    inside = outward <= np.maximum(outward.min(1, keepdims=True), np.pi)
+    found = split.powers(k)
+    signal, noise = (
+        np.mean(p, axis=1, where=inside) for p in (found.signal, found.noise)
+    )
+    return signal, noise
+
+
+def power_law(fit: Fit, split: Split) -> tuple[float, float]:
+    """The depth z and the slope β of the k^−β·exp(−2kz) that is nearest the signal."""
+    rings = fit.periodogram.rings
+    signal, noise = _ring_means(split, rings.radial)
+    weight = (signal > noise) * (1 / rings.count + _MISFIT**2) ** -0.5
+    scaled = rings.radial / split.crossover()
+    design = np.column_stack([np.ones(len(scaled)), -np.log(scaled), -2 * scaled])
+    rows = np.vstack([design * weight[:, None], [0, 1 / _SLOPE_SPREAD, 0]])
+    data = np.r_[np.log(signal) * weight, _SLOPE / _SLOPE_SPREAD]
+    bounds = (-np.inf, _SLOPES[0], 0), (np.inf, _SLOPES[1], np.inf)
+    _, slope, scaled_depth = scipy.optimize.lsq_linear(rows, data, bounds).x
+    return float(scaled_depth / split.crossover()), float(slope)
+
+
+def shallowest_depth(model: SpectrumModel) -> float:
+    """A cautious depth to the shallowest sources: those that last as the signal fades."""
+    resolved = Split(model).kept
+    if not resolved.any():
+        return 0.0
+    # Gridding errors pass for sources, so they are left out as in going some way down.
+    gradients = resolved * model.layer_variances / model.depths**2
+    typical = np.exp(np.average(np.log(model.depths), weights=gradients))
+    split = split_for(model, min(typical / 2, _GRIDDING_CELLS * min(model.spacing)))
+    crossover = split.crossover()
+    last = (
+        layer_powers(model.depths, np.array(_LAST_BAND * crossover)) * model.strengths
+    )
+    depth = np.exp(np.average(np.log(model.depths), weights=split.kept * last + TINY))
+    top = max(depth - _THICKNESS / crossover, _LEAST_SHARE * depth)
+    return float(_CAUTION * top)
+
+
+def _visible_layers(fit: Fit) -> tuple[Array, Array]:
+    """Whether each layer shows in the spectrum, and its power on each ring."""
+    model, rings = fit.model, fit.periodogram.rings
+    powers = (layer_powers(model.depths, rings.radial) * model.strengths).T
+    total = powers.sum(0) + _ring_means(Split(model), rings.radial)[1] + TINY
+    return (powers / total).max(1, initial=0) > _SHOWS, powers
+
+
+def spectrum_table(grid: CheckedGrid, fit: Fit, split: Split) -> xr.Dataset:
     """A grid's measured and fitted spectrum, as `radial_spectrum` returns it."""
     rings, model = fit.periodogram.rings, fit.model
     area = grid.spacing[0] * grid.spacing[1]
     units = {"units": f"({grid.units})^2 m^2"} if grid.units else {}
-    signal = np.exp(model.log_signal(Wavenumbers.rings(rings.radial))).mean(1)
-    fitted = {
-        "power": rings.power,
-        "signal": signal,
-        "noise": np.full_like(signal, model.noise),
+    signal, noise = _ring_means(split, rings.radial)
+    shows, layers = _visible_layers(fit)
+    depth, slope = power_law(fit, split)
+    attrs: dict[str, Any] = {
+        "noise_level": noise_level(fit, split),
+        "depth": depth,
+        "slope": slope,
+        "fit_limit": float(rings.radial[-1]),
     }
+    attrs |= line_parameters(model.lines, grid.lattice.rotation)
     return xr.Dataset(
-        {name: ("wavenumber", area * power, units) for name, power in fitted.items()}
-        | {"count": ("wavenumber", rings.count, {})},
+        {
+            "power": ("wavenumber", area * rings.power, units),
+            "signal": ("wavenumber", area * signal, units),
+            "noise": ("wavenumber", area * noise, units),
+            "count": ("wavenumber", rings.count),
+            "layer_power": (("layer", "wavenumber"), area * layers[shows], units),
+        },
         {
             "wavenumber": ("wavenumber", rings.radial, {"units": "rad/m"}),
             "wavelength": ("wavenumber", 2 * np.pi / rings.radial, {"units": "m"}),
+            "layer_depth": ("layer", model.depths[shows], {"units": "m"}),
         },
-        {
-            "noise_level": noise_level(fit),
-            "depth": model.depth,
-            "slope": model.slope,
-            "fit_limit": model.limit,
-        },
+        attrs,
     )

@@ -1,14 +1,15 @@
 """Small samples that stand for a large grid: coarse copies and scattered windows."""
 
-from collections.abc import Iterator
 from itertools import product
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from potfield_inv.base.lazy import computed, is_lazy
 from potfield_inv.base.threads import over_rows
 from potfield_inv.base.types import Array, Shape
+from potfield_inv.grids.plane import Plane
 
 #: Each coarse copy has blocks of this many nodes a side.
 COARSENING = 4
@@ -26,6 +27,9 @@ _MOST_PLACES = 16
 _FULL_ENOUGH = 0.8
 _GOLDEN_RATIO = 0.6180339887
 
+#: Windows of a grid and of its coarse copies, by the nodes a side of their blocks.
+Samples = dict[int, list[Array]]
+
 
 def is_large(shape: Shape) -> bool:
     """Whether a grid is worked on through a coarse copy. A thin strip never is."""
@@ -38,6 +42,17 @@ def spread(length: int, count: int) -> Array:
     """About `count` indices spread evenly, the same when counted from either end."""
     half = np.rint(np.linspace(0, length - 1, count)[: (count + 1) // 2]).astype(int)
     return np.unique(np.r_[half, length - 1 - half])
+
+
+def thinned(
+    values: Array, plane: Plane, counts: ArrayLike
+) -> tuple[Array, Array, Array]:
+    """About `counts` rows and columns, spread evenly; and the values there, less `plane`."""
+    wanted = np.clip(np.rint(counts), 2, values.shape).astype(int)
+    rows, columns = map(spread, values.shape, wanted)
+    sample = np.asarray(values[rows][:, columns], float)
+    sample -= plane.level + plane.per_row * rows[:, None] + plane.per_column * columns
+    return rows, columns, sample
 
 
 def _block_mean(values: Array) -> Array:
@@ -122,9 +137,11 @@ class Pyramid:
         windows = (values[y : y + height, x : x + width] for y, x in corners[chosen])
         return list(computed(*windows))
 
-    def samples(self, count: int) -> Iterator[tuple[int, list[Array]]]:
-        """Yield (nodes a block side, windows), from fine to coarse."""
-        for index, values in enumerate(self.levels):
-            is_small = values.size <= SMALL_GRID
-            windows = [values] if is_small else self._windows(values, count)
-            yield COARSENING**index, windows
+    def samples(self, count: int) -> Samples:
+        """Each level whole if it is small, and otherwise up to `count` windows of it."""
+        return {
+            COARSENING**index: (
+                [values] if values.size <= SMALL_GRID else self._windows(values, count)
+            )
+            for index, values in enumerate(self.levels)
+        }

@@ -45,6 +45,11 @@ class Wavenumbers:
             self._radial = np.sqrt(self.y * self.y + self.x * self.x)
         return self._radial
 
+    def components(self, angle: float) -> tuple[Array, Array]:
+        """Along and across a direction `angle` radians counter-clockwise from x."""
+        cos, sin = math.cos(angle), math.sin(angle)
+        return self.x * cos + self.y * sin, self.y * cos - self.x * sin
+
     @property
     def east(self) -> Array:
         """The component along true east."""

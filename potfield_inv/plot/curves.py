@@ -5,11 +5,13 @@ from itertools import cycle
 
 import numpy as np
 import xarray as xr
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.image import AxesImage
 from matplotlib.lines import Line2D
 from scipy.interpolate import RegularGridInterpolator
 
+from potfield_inv.base.messages import metres
 from potfield_inv.fields.interface import InterfaceResult
 from potfield_inv.filtering.downward_result import DownwardResult
 from potfield_inv.grids.wavenumbers import Wavenumbers
@@ -19,6 +21,8 @@ from potfield_inv.spectral import AlphaChoice
 
 #: Wavenumbers are drawn in radians per kilometre.
 PER_KM = 1000
+#: A longer legend goes into two columns, so that it stays clear of the curves.
+_LEGEND_ROWS = 6
 
 
 def wavenumber_axis(ax: Axes, top: float) -> None:
@@ -36,10 +40,31 @@ def wavenumber_axis(ax: Axes, top: float) -> None:
     twin.set_xlabel("Wavelength (m)")
 
 
+def _layers(table: xr.Dataset, ax: Axes) -> list[Line2D]:
+    """A thin curve for each layer of sources, coloured from shallow to deep."""
+    if "layer_power" not in table:  # A table that an earlier release made.
+        return []
+    depths = table["layer_depth"].values
+    colours = colormaps["viridis_r"](np.linspace(0.1, 1, len(depths)))
+    return [
+        ax.semilogy(
+            table["wavenumber"].values * PER_KM,
+            power,
+            color=colour,
+            lw=0.9,
+            zorder=1,
+            label=f"Layer at {metres(depth)}",
+        )[0]
+        for depth, power, colour in zip(
+            depths, table["layer_power"].values, colours, strict=True
+        )
+    ]
+
+
 def spectrum(
     source: xr.Dataset | DownwardResult, *, ax: Axes | None = None
 ) -> list[Line2D]:
-    """Draw a radial power spectrum with its fitted signal and noise.
+    """Draw a radial power spectrum with its fitted signal, layers and noise.
 
     `source` comes from :func:`~potfield_inv.radial_spectrum`,
     :func:`~potfield_inv.source_depths` or
@@ -65,19 +90,19 @@ def spectrum(
             cycle((BLUE, GREEN, PINK)),
         ):
             lines += ax.semilogy(
-                k * PER_KM, fitted, color=colour, lw=2.5, label=f"Depth {depth:,.0f} m"
+                k * PER_KM, fitted, color=colour, lw=2.5, label=f"Depth {metres(depth)}"
             )
-    if (limit := table.attrs["fit_limit"]) < k[-1]:
-        ax.axvspan(
-            limit * PER_KM, k[-1] * PER_KM, color="0.92", zorder=0, label="Not fitted"
-        )
+    else:
+        lines += _layers(table, ax)
     shown = np.r_[table["power"].values, table["noise"].values]
     ax.set_ylim(shown[shown > 0].min() / 10, shown.max() * 10)
     units = str(table["power"].attrs.get("units", "")).replace("^2", "²")
     units = re.sub(r"\((\w+)\)", r"\1", units)
     ax.set_ylabel(labelled("Power density", units))
     wavenumber_axis(ax, k[-1])
-    ax.legend(loc="upper right")
+    ax.legend(
+        loc="upper right", fontsize="small", ncols=1 + (len(lines) > _LEGEND_ROWS)
+    )
     return lines
 
 
@@ -109,7 +134,8 @@ def response(
     if isinstance(source, xr.DataArray):
         return _radial_gain(source, ax)
     cut = 2 * np.pi / source.resolution
-    k = np.linspace(0, min(2.5 * cut, float(source.spectrum["wavenumber"][-1])), 400)
+    finest = 2 * np.pi / (source.resolution_along_lines or source.resolution)
+    k = np.linspace(0, min(2.5 * finest, float(source.spectrum["wavenumber"][-1])), 400)
     gain = source.response(k)
     exact = np.exp(np.minimum(k * source.distance, 60))
     lines = [

@@ -15,6 +15,20 @@ from potfield_inv.grids.restore import with_coordinates
 from potfield_inv.plot import curves, maps, sweeps
 from potfield_inv.plot.style import literal
 
+#: Characters in one line of a summary, and in one line of a report's title.
+_LONGEST_FACT, _TITLE_WIDTH = 80, 125
+
+
+def _in_lines(facts: list[str]) -> str:
+    """Facts side by side, in as few lines as fit."""
+    lines: list[str] = []
+    for fact in (" ".join(each.split()) for each in facts):
+        if lines and len(lines[-1]) + len(fact) < _TITLE_WIDTH:
+            lines[-1] += f",   {fact}"
+        else:
+            lines.append(fact)
+    return "\n".join(lines)
+
 
 def map_height(grid: xr.DataArray, width: float) -> float:
     """Inches that a map and its labels need, if the map is `width` inches wide."""
@@ -63,17 +77,15 @@ def _downward(result: DownwardResult, *, uncertainty: bool = True) -> Figure:
         limits=limits,
     )
     maps.residual(result, ax=residual)
-    facts = [literal(line) for line in repr(result).splitlines()]
+    facts = [literal(line, _LONGEST_FACT) for line in repr(result).splitlines()]
     if uncertainty:
         maps.uncertainty(result, ax=summary)
-        figure.suptitle(
-            ",   ".join(" ".join(fact.split()) for fact in facts[1:]), size="medium"
-        )
+        figure.suptitle(_in_lines(facts[1:]), size="medium")
     else:
         summary.text(
             0.05,
             0.5,
-            "\n".join(facts),
+            "\n".join(facts).replace(" (", "\n" + 14 * " " + "("),
             family="monospace",
             va="center",
             linespacing=1.6,

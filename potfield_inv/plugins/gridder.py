@@ -7,6 +7,7 @@ import verde
 from sklearn.utils.validation import check_is_fitted
 
 from potfield_inv.base.checks import positive, warn
+from potfield_inv.base.messages import metres
 from potfield_inv.base.threads import use_workers
 from potfield_inv.base.types import Array
 from potfield_inv.scattered.field import fit_field
@@ -155,8 +156,9 @@ class SpectralGridder(verde.base.BaseGridder):
             with use_workers(self.workers):
                 if (below := -field.clearance(east, north, height)) > 0:
                     warn(
-                        f"Some points lie {below:.0f} m below the fitted sources, where "
-                        "the field cannot be known. It was smoothed to keep it finite."
+                        f"Some points lie {metres(below)} below the fitted sources, "
+                        "where the field cannot be known. It was "
+                        "smoothed to keep it finite."
                     )
                     field = fit_field(
                         self._readings, targets=(east, north, height), noise=self._noise

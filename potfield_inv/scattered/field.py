@@ -14,7 +14,9 @@ from potfield_inv.base.threads import slices
 from potfield_inv.base.types import Array, Spacing
 from potfield_inv.extension.retry import with_more_noise
 from potfield_inv.extension.solver import conjugate_gradients
+from potfield_inv.fitting.far_field import BLOCKS, block_means, fit_far_field
 from potfield_inv.fitting.regional import believed_share, dominance
+from potfield_inv.fitting.sources import PointMass
 from potfield_inv.scattered.ground import FLAT, Ground
 from potfield_inv.scattered.layers import Layers
 from potfield_inv.scattered.likelihood import fit_layers, scattered_factor
@@ -130,7 +132,11 @@ def _regional(readings: Readings) -> _Regional:
 
 
 def _far_level(readings: Readings, layers: Layers) -> float:
-    """The field far away, by generalised least squares on a few spread readings."""
+    """The field far away.
+
+    It is found by generalised least squares on a few spread readings, and then from the
+    anomalies' tails, if they die away.
+    """
     few = readings.take(np.arange(min(len(readings), _LEVEL_READINGS)))
     squared = (few.east[:, None] - few.east) ** 2 + (
         few.north[:, None] - few.north
@@ -138,7 +144,19 @@ def _far_level(readings: Readings, layers: Layers) -> float:
     matrix = layers.covariance(squared, few.height[:, None] + few.height)
     matrix += np.diag(layers.noise / few.weight + _LEVEL_NUGGET * layers.variance)
     shares = np.linalg.solve(matrix, np.ones(len(few)))
-    return float(shares @ few.value / shares.sum())
+    level = float(shares @ few.value / shares.sum())
+    area = max(
+        np.ptp(readings.east) * np.ptp(readings.north), readings.extent**2 / BLOCKS
+    )
+    blocks = block_means(
+        readings.north,
+        readings.east,
+        readings.height,
+        readings.value - level,
+        np.sqrt(area / BLOCKS),
+    )
+    far_field = fit_far_field(blocks, layers.noise, PointMass())
+    return level + (far_field.level if far_field else 0)
 
 
 def _height_errors(readings: Readings) -> Array:

@@ -9,6 +9,7 @@ import scipy
 from potfield_inv.base.numerics import MOST_EXPONENT, TINY
 from potfield_inv.base.threads import parallel_map
 from potfield_inv.base.types import Array, Shape, Spacing
+from potfield_inv.fitting.far_field import wavenumber_of_mean
 from potfield_inv.grids.wavenumbers import Wavenumbers
 from potfield_inv.scattered.layers import Layers
 from potfield_inv.scattered.readings import Readings
@@ -46,7 +47,11 @@ class Mesh:
 
     @cached_property
     def radial(self) -> Array:
-        return Wavenumbers.of(self.shape, self.spacing).radial
+        radial = Wavenumbers.of(self.shape, self.spacing).radial
+        radial[0, 0] = wavenumber_of_mean(
+            float(np.prod(self.shape) * np.prod(self.spacing))
+        )
+        return radial
 
     @property
     def spline_response(self) -> Array:

@@ -7,7 +7,7 @@ from synthetic import CELL, magnetic, noisy, ragged
 from potfield_inv.extension.kriging import Kriging, Prior
 from potfield_inv.extension.prediction import predict
 from potfield_inv.extension.retry import with_more_noise
-from potfield_inv.fitting.fit import fit_grid, measure
+from potfield_inv.fitting.fit import fit_grid
 from potfield_inv.grids.checked import check
 
 
@@ -39,7 +39,7 @@ def test_margins_predicted_edge_by_edge_match_kriging_the_whole(turned):
     """With an anomaly on a corner, where the two margins depend on each other."""
     observed = noisy(magnetic(200)[28:, 38:], 0.001)
     grid = check(observed.values.T, CELL[::-1]) if turned else check(observed)
-    fit = fit_grid(grid, measure(grid, thorough=False))
+    fit = fit_grid(grid)
     shape = (192, 126) if turned else (126, 192)
     by_edges = predict(grid.values, False, fit.plane, fit.model, shape).periodic.array()
     residual = (-fit.plane).add(grid.values)

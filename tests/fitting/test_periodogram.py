@@ -5,7 +5,12 @@ from numpy.testing import assert_allclose
 from synthetic import CELL, as_grid, nodes, ragged
 
 from potfield_inv.fitting.periodogram import periodogram
+from potfield_inv.grids.sampling import Pyramid
 from potfield_inv.grids.wavenumbers import Wavenumbers
+
+
+def measured(values):
+    return periodogram(Pyramid(values).samples(16), CELL)
 
 
 def field_with(model, shape, seed=0):
@@ -20,7 +25,7 @@ def field_with(model, shape, seed=0):
 @pytest.mark.parametrize("outline", [lambda grid: grid, ragged])
 def test_a_known_spectrum_is_found_over_six_decades(shape, outline):
     model = PoissonModel(depth=250, noise=1e-8)
-    rings = periodogram(outline(as_grid(field_with(model, shape))).values, CELL).rings
+    rings = measured(outline(as_grid(field_with(model, shape))).values).rings
     rings = rings.select(rings.count > 20)
     expected = model.total(Wavenumbers.rings(rings.radial)).mean(1)
     assert expected.max() > 1e6 * expected.min()
@@ -35,19 +40,16 @@ def test_a_known_spectrum_is_found_over_six_decades(shape, outline):
 def test_a_plane_adds_nothing():
     values = field_with(PoissonModel(), (64, 80))
     east, north = nodes(values.shape)
-    tilted = periodogram(values + 58000 + 0.3 * east - north, CELL)
-    assert_allclose(
-        tilted.rings.power, periodogram(values, CELL).rings.power, rtol=1e-6
-    )
+    tilted = measured(values + 58000 + 0.3 * east - north)
+    assert_allclose(tilted.rings.power, measured(values).rings.power, rtol=1e-6)
 
 
 def test_a_wave_shows_at_its_wavenumber_and_direction():
     east, north = nodes((128, 160))
     wavenumber, angle = 2 * np.pi / 500, np.radians(40)
     wave = np.cos(wavenumber * (east * np.cos(angle) + north * np.sin(angle)))
-    found = periodogram(wave, CELL)
-    peak = found.sectors.power.argmax()
-    assert found.sectors.radial[peak] == pytest.approx(wavenumber, abs=found.step)
-    assert np.angle(found.sectors.direction[peak]) / 2 == pytest.approx(
-        angle, abs=np.pi / 16
-    )
+    found = measured(wave)
+    cells = found.cells
+    peak = cells.power.argmax()
+    assert cells.x[peak] == pytest.approx(wavenumber * np.cos(angle), abs=found.step)
+    assert cells.y[peak] == pytest.approx(wavenumber * np.sin(angle), abs=found.step)

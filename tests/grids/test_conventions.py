@@ -166,6 +166,13 @@ def test_a_constant_stays_constant(level, alpha, grid):
     )
 
 
+@pytest.mark.parametrize("shape", [(8, 8), (8, 40), (40, 8)])
+def test_the_smallest_grids_can_be_fitted(shape):
+    window = np.s_[20 : 20 + shape[0], 20 : 20 + shape[1]]
+    higher = pfi.upward_continuation(FULL[window], 10)
+    same(higher, magnetic(160)[10:74, 20:100][window], 0.2)
+
+
 def in_degrees(grid, latitude, steps):
     y, x = (
         (np.arange(n) - (n - 1) / 2) * step

@@ -1,0 +1,256 @@
+"""The far field: the level that a survey's anomalies die away to, and their tails.
+
+A spectrum gives a quiet edge the variance of the whole map. Here the broad field is
+explained instead by a few hundred equivalent sources, each with a variance of its own that
+is learned from its neighbourhood (sparse Bayesian learning). Where the ground is quiet the
+sources fall silent, and the tails of the others then fix the level.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy
+
+from potfield_inv.base.numerics import TINY
+from potfield_inv.base.types import Array, Shape, Spacing
+from potfield_inv.fitting.sources import Source
+from potfield_inv.grids.wavenumbers import Response, Wavenumbers
+
+#: Readings are averaged over about this many blocks, which keeps the dense solves quick.
+BLOCKS = 256
+#: With fewer blocks of data than this, the sources could fit any level.
+_FEWEST_BLOCKS = 40
+#: A block with under this share of the usual number of readings is too unlike its centre.
+_FULL_ENOUGH = 0.4
+#: The layers' depths, in blocks. Their sources lie this share of the depth apart, but no
+#: closer than the blocks do, and go on for this many beyond the data.
+_DEPTHS, _SOURCE_SPACING, _SOURCES_OUTSIDE = (1, 2, 4), 0.75, 1
+#: Rounds of learning. Each source's variance is pooled over this many of its neighbours.
+_ROUNDS, _POOLING = 8, 0.7
+#: The variance, over the data's, that each source starts with; and that of a block's own
+#: error, at least.
+_FIRST_VARIANCE, _LEAST_VARIANCE = 0.1, 1e-8
+#: What is too fine for the sources is this share of the variance of the shallowest nearby.
+_NUGGET = 3e-2
+#: The level is trusted not at all, and wholly, where learning has narrowed its error to
+#: these shares. Over a field that is busy everywhere, the spectrum's own level is better.
+_NARROWING = (0.14, 0.07)
+#: The tails are drawn up to this many cycles a block, and blurred by a Gaussian this many
+#: blocks wide. Sources that only stand in for the real ones are right only in their broad
+#: field, so they are blurred more.
+_HIGHEST_CYCLES, _BLUR_IF_KNOWN, _BLUR_IF_STAND_IN = 1.25, 0.3, 1.0
+#: The sum of 1 / r³ over a square lattice of unit spacing.
+_LATTICE_SUM = 9.034
+
+
+def wavenumber_of_mean(area: float) -> float:
+    """The wavenumber that the mean of anomalies acts as, in a periodic array of this area.
+
+    The array repeats their sources, and the repeats add a vertical gradient that is the
+    same all over the survey. Giving the mean this wavenumber, and not zero, undoes it.
+    """
+    return _LATTICE_SUM / (2 * np.pi * float(np.sqrt(area)))
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """Means of readings over squares, with positions in metres."""
+
+    y: Array
+    x: Array
+    height: Array
+    value: Array
+    count: Array
+    side: float
+
+
+def block_means(y: Array, x: Array, height: Array, value: Array, side: float) -> Blocks:
+    """Over blocks of about this `side`, the same if the survey is mirrored."""
+    index = []
+    # An odd count, numbered from the middle; the ends are drawn in to stay in their blocks.
+    for along in (y, x):
+        extent = max(np.ptp(along), TINY)
+        count = 2 * round((extent / side - 1) / 2) + 1
+        index.append(
+            np.rint(((along - along.min()) / extent - 0.5) * count * (1 - 1e-9))
+        )
+    label = np.unique(index[0] + 1j * index[1], return_inverse=True)[1]
+    counts = np.bincount(label)
+    full = counts > _FULL_ENOUGH * np.median(counts)
+
+    def mean(part: Array) -> Array:
+        return (np.bincount(label, part) / counts)[full]
+
+    return Blocks(mean(y), mean(x), mean(height), mean(value), counts[full], side)
+
+
+@dataclass(frozen=True)
+class SourceLayer:
+    """Sources on a lattice, with positions in metres."""
+
+    y: Array
+    x: Array
+    depth: float
+    strengths: Array
+
+
+@dataclass(frozen=True)
+class FarField:
+    """A level, and the sources whose field dies away to it."""
+
+    level: float
+    #: The level's error, over what it is if the sources are alike everywhere.
+    narrowing: float
+    source: Source
+    layers: tuple[SourceLayer, ...]
+
+    @property
+    def block_side(self) -> float:
+        return self.layers[0].depth / _DEPTHS[0]
+
+    def images(self, shape: Shape, spacing: Spacing, response: Response) -> float:
+        """What a radial filter's result lacks, because a periodic array repeats the sources."""
+        area = float(np.prod(shape) * np.prod(spacing))
+        k = Wavenumbers(np.zeros(2), np.array([0, wavenumber_of_mean(area)]))
+        strength = sum(layer.strengths.sum() for layer in self.layers)
+        mean = strength * self.source.spectrum(k, 0)[0].real / area
+        at_zero, at_small = np.broadcast_to(response(k), 2).real
+        return float(mean * (at_small - at_zero))
+
+    def scaled(self, share: float) -> "FarField":
+        layers = tuple(replace(s, strengths=share * s.strengths) for s in self.layers)
+        return replace(self, level=share * self.level, layers=layers)
+
+    def starting_at(self, y: float, x: float) -> "FarField":
+        """The same, with positions counted from this point."""
+        layers = tuple(replace(s, y=s.y - y, x=s.x - x) for s in self.layers)
+        return replace(self, layers=layers)
+
+    def periodic(self, shape: Shape, spacing: Spacing) -> tuple[Array, Array]:
+        """The sources' field on a periodic array, as two matrices: U @ V.T."""
+        side = self.block_side
+        periods = np.multiply(shape, spacing)
+        most = np.minimum(
+            _HIGHEST_CYCLES * periods / side, (np.array(shape) - 1) // 2
+        ).astype(int)
+        y = 2 * np.pi / periods[0] * np.arange(-most[0], most[0] + 1)
+        x = 2 * np.pi / periods[1] * np.arange(most[1] + 1)
+        k = Wavenumbers(y[:, None], x)
+        spectrum = sum(
+            self.source.spectrum(k, layer.depth)
+            * (
+                np.exp(-1j * np.outer(y, layer.y))
+                @ layer.strengths
+                @ np.exp(-1j * np.outer(layer.x, x))
+            )
+            for layer in self.layers
+        )
+        blur = _BLUR_IF_KNOWN if self.source.is_known else _BLUR_IF_STAND_IN
+        conjugates = np.where(x > 0, 2, 1)
+        spectrum = spectrum * np.exp(-((k.radial * side * blur) ** 2) / 2) * conjugates
+        rows = np.exp(1j * np.outer(np.arange(shape[0]) * spacing[0], y)) @ spectrum
+        rows /= periods.prod()
+        columns = np.exp(1j * np.outer(np.arange(shape[1]) * spacing[1], x))
+        return np.hstack([rows.real, -rows.imag]), np.hstack(
+            [columns.real, columns.imag]
+        )
+
+
+def _empty_layer(blocks: Blocks, depth: float) -> SourceLayer:
+    step = max(_SOURCE_SPACING * depth, blocks.side)
+    axes = []
+    for along in (blocks.y, blocks.x):
+        count = int(np.ptp(along) / step + 1e-6) + 2 + 2 * _SOURCES_OUTSIDE
+        middle = (along.min() + along.max()) / 2
+        axes.append(middle + step * (np.arange(count) - (count - 1) / 2))
+    y, x = axes
+    return SourceLayer(y, x, depth, np.zeros((len(y), len(x))))
+
+
+def _kernel(blocks: Blocks, layer: SourceLayer, source: Source) -> Array:
+    """The field of each source at each block."""
+    y = (blocks.y[:, None] - layer.y)[:, :, None]
+    x = (blocks.x[:, None] - layer.x)[:, None]
+    up = (blocks.height - blocks.height.min() + layer.depth)[:, None, None]
+    return source.field(x, y, up).reshape(len(blocks.value), -1)
+
+
+@dataclass(frozen=True)
+class _Posterior:
+    level: float
+    level_error: float
+    #: For each source, its strength over its variance, and the variance that this ratio
+    #: would have if the source's own variance were right.
+    pull: Array
+    expected: Array
+
+
+def _posterior(
+    kernel: Array, variances: Array, data: Array, noise: Array
+) -> _Posterior:
+    scaled = kernel * np.sqrt(variances)
+    covariance = scaled @ scaled.T + np.diag(noise)
+    root = scipy.linalg.cholesky(covariance, lower=True, check_finite=False)
+    table = np.column_stack([np.ones(len(data)), data, kernel])
+    white = scipy.linalg.solve_triangular(root, table, lower=True, check_finite=False)
+    ones, rest = white[:, 0], white[:, 1:]
+    levels = ones @ rest / (ones @ ones)
+    rest -= np.outer(ones, levels)
+    sources = rest[:, 1:]
+    expected = np.einsum("ij,ij->j", sources, sources)
+    return _Posterior(levels[0], (ones @ ones) ** -0.5, rest[:, 0] @ sources, expected)
+
+
+def fit_far_field(blocks: Blocks, noise: float, source: Source) -> FarField | None:
+    """For readings about a first guess at their level, with the variance `noise`.
+
+    It is scaled by how far it is trusted, and is None if not at all.
+    """
+    spread = float(blocks.value.std())
+    if len(blocks.value) < _FEWEST_BLOCKS or not spread > TINY:
+        return None
+    layers = [_empty_layer(blocks, depth * blocks.side) for depth in _DEPTHS]
+    kernels = [_kernel(blocks, layer, source) for layer in layers]
+    peaks = [abs(part).max() for part in kernels]
+    kernel = np.hstack([part / peak for part, peak in zip(kernels, peaks, strict=True)])
+    shallowest = kernel[:, : layers[0].strengths.size] ** 2
+    limits = np.cumsum([layer.strengths.size for layer in layers])[:-1]
+    data = (blocks.value - blocks.value.mean()) / spread
+    own_noise = noise / blocks.count / spread**2 + _LEAST_VARIANCE
+
+    def by_layer(values: Array) -> list[Array]:
+        parts = zip(np.split(values, limits), layers, strict=True)
+        return [part.reshape(layer.strengths.shape) for part, layer in parts]
+
+    def pooled(values: Array) -> Array:
+        blurred = (scipy.ndimage.gaussian_filter(p, _POOLING) for p in by_layer(values))
+        return np.concatenate([part.ravel() for part in blurred])
+
+    def solve(variances: Array) -> _Posterior:
+        nugget = _NUGGET * shallowest @ variances[: shallowest.shape[1]]
+        return _posterior(kernel, variances, data, own_noise + nugget)
+
+    variances = np.full(kernel.shape[1], _FIRST_VARIANCE)
+    found = solve(variances)
+    even_error = found.level_error * np.sqrt(
+        np.sum(found.pull**2) / np.sum(found.expected)
+    )
+    for _ in range(_ROUNDS):
+        ratio = pooled(found.pull**2 * variances) / (
+            pooled(found.expected * variances) + TINY
+        )
+        variances = variances * ratio
+        found = solve(variances)
+
+    narrowing = float(found.level_error / even_error)
+    trust = float(np.interp(-np.log(narrowing), -np.log(_NARROWING), (0, 1)))
+    if source.is_known:
+        # Its tails take over the long wavelengths, which is all or nothing.
+        trust = round(trust)
+    strengths = by_layer(found.pull * variances)
+    fitted = tuple(
+        replace(layer, strengths=part * spread / peak)
+        for layer, part, peak in zip(layers, strengths, peaks, strict=True)
+    )
+    level = float(blocks.value.mean() + spread * found.level)
+    return FarField(level, narrowing, source, fitted).scaled(trust) if trust else None

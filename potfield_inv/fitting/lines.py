@@ -1,0 +1,78 @@
+"""How a grid was sampled: at its own nodes, or along flight lines and then gridded."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from potfield_inv.base.types import Array, Spacing
+from potfield_inv.grids.wavenumbers import Wavenumbers
+
+#: Aliases either side that are summed. Further ones add under 1% to any gridder's response.
+_ALIASES = 2
+#: Stands in for a wavenumber of zero, as a share of the lines' own.
+_NEAR_ZERO = 1e-4
+
+
+@dataclass(frozen=True)
+class FlightLines:
+    """Evenly spaced lines, and the way that the nodes between them were filled."""
+
+    #: Metres from one line to the next.
+    spacing: float
+    #: Radians counter-clockwise from the grid's x axis to the lines.
+    angle: float
+    #: The gridder made the smoothest surface, as minimum curvature does. Otherwise it drew
+    #: splines straight across the lines.
+    smooth_surface: bool = True
+
+    @property
+    def wavenumber(self) -> float:
+        """That of the lines' own pattern. They show only what lies below half of it."""
+        return 2 * math.pi / self.spacing
+
+    def azimuth(self, rotation: float) -> float:
+        """Degrees clockwise from north, from 0 to 180, on a grid with this rotation."""
+        return round(90 - math.degrees(self.angle + rotation), 6) % 180
+
+    def wavenumbers(self, along: Array, across: Array) -> Wavenumbers:
+        cos, sin = math.cos(self.angle), math.sin(self.angle)
+        return Wavenumbers(along * sin + across * cos, along * cos - across * sin)
+
+    def _aliased(self, across: Array) -> list[Array]:
+        lowest = across - self.wavenumber * np.rint(across / self.wavenumber)
+        return [lowest + n * self.wavenumber for n in range(-_ALIASES, _ALIASES + 1)]
+
+    def aliases(self, k: Wavenumbers) -> list[Wavenumbers]:
+        """The lowest of the wavenumbers that look the same as `k` on the lines."""
+        along, across = k.components(self.angle)
+        return [self.wavenumbers(along, each) for each in self._aliased(across)]
+
+    def gridding_response(self, k: Wavenumbers) -> Array:
+        """The share of a wave on the lines that the gridder gives to the wavenumber `k`.
+
+        It shares the wave among its aliases inversely as their curvature.
+        """
+        along, across = k.components(self.angle)
+        along_squared = (
+            along**2 * self.smooth_surface + (_NEAR_ZERO * self.wavenumber) ** 2
+        )
+
+        def ease(wavenumber: Array) -> Array:
+            return (along_squared + wavenumber**2) ** -2.0
+
+        return ease(across) / sum(map(ease, self._aliased(across)))
+
+
+def line_parameters(lines: FlightLines | None, rotation: float) -> dict[str, float]:
+    """What to record of any lines in a result's attributes."""
+    if lines is None:
+        return {}
+    return {"line_spacing": lines.spacing, "line_azimuth": lines.azimuth(rotation)}
+
+
+def node_aliases(k: Wavenumbers, spacing: Spacing) -> list[Wavenumbers]:
+    """`k`, and along each axis the nearest wavenumber that looks the same on the nodes."""
+    y = k.y - np.copysign(2 * np.pi / spacing[0], k.y)
+    x = k.x - np.copysign(2 * np.pi / spacing[1], k.x)
+    return [k, Wavenumbers(y, k.x), Wavenumbers(k.y, x)]

@@ -1,0 +1,237 @@
+"""Which of a model's layers are signal, for a continuation by some distance.
+
+The fit knows nothing of the distance. Layers well below the target are continued to it,
+and those near it part of the way. Shallower ones are how a gridder's errors look, and are
+left out, unless they are too strong for that. Then they are geology, and are kept.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from potfield_inv.base.numerics import TINY, ramp
+from potfield_inv.base.types import Array
+from potfield_inv.fitting.model import Profile, SpectrumModel, sampled
+from potfield_inv.grids.wavenumbers import Response, Wavenumbers
+
+#: A layer is trusted not at all, and wholly, at these multiples of the distance. A fit
+#: blurs depths by about that much.
+_TRUSTED = (1.0, 1.4)
+#: At those depths a layer is continued by at most these shares of its own depth. Any
+#: further, and a slight error in that depth would outweigh what is gained.
+_FURTHEST = (0.55, 0.8)
+#: The gain of a layer that is not trusted levels off here, or its anomalies would ring.
+_MOST_DOUBTFUL_GAIN = 15
+#: A layer is noise, and is resolved by the grid, at these depths in cells.
+_RESOLVED_CELLS = (0.7, 1.5)
+#: And at these ratios of its peak to the white noise; a fit finds weaker ones by chance.
+_ABOVE_NOISE = (0.5, 2)
+#: A grid from scattered readings has a kink at each, which would grow into a bullseye. Kinks
+#: look like layers down to about this many cells, with under this share of the variance.
+_KINK_CELLS, _FAINT = (2.5, 3.3), 3e-4
+#: Such faint layers must lie this many times further down than others to be trusted.
+_KINK_CAUTION = 1.3
+#: Shallow layers are geology if leaving them out takes away more than this share of what
+#: the continuation adds, in RMS. Gridding errors come to a tenth or less.
+_MOST_LEFT_OUT = 0.2
+#: Or, where no gridder can be blamed, if they have this many times the variance of the noise.
+#: Bridging scattered blanks makes some noise look like a layer.
+_OVER_NOISE = 4
+#: This share of the field's deviation cannot be seen on a map.
+NEGLIGIBLE = 3e-4
+#: A gridder's weakening of a wave is undone up to a response this low; gridders differ.
+_LEAST_GRIDDING = 0.25
+#: For error bars, a layer's true field is taken to grow for this share of its depth.
+_TRUE_GROWTH = 0.85
+#: Integrals over wavenumber use this many cells a side, which grow as this power, so that
+#: they serve narrow filters and wide ones alike.
+_CELLS, _CELL_GROWTH = 48, 2.5
+#: The crossover is sought on this many rings, in this many directions.
+_RINGS, _DIRECTIONS = 200, 8
+
+
+@dataclass(frozen=True)
+class Powers:
+    """What a grid holds at some wavenumbers, and what is wanted of it."""
+
+    #: Of the kept layers as the grid holds them, aliases and all; and of everything else.
+    signal: Array
+    noise: Array
+    #: The cross-power of the grid with the continued field.
+    cross: Array
+
+
+def _between(value: Array, limits: tuple[float, float]) -> Array:
+    return ramp((value - limits[0]) / (limits[1] - limits[0]))
+
+
+@dataclass(frozen=True)
+class Split:
+    """A model's signal and noise, for a field that is wanted `distance` metres down."""
+
+    model: SpectrumModel
+    distance: float = 0
+    #: Layers near or above the target are geology.
+    keeps_shallow: bool = False
+
+    @property
+    def _may_be_kinks(self) -> Array:
+        """Which layers are so faint that a gridder's kinks at its readings could make them."""
+        model, variances = self.model, self.model.layer_variances
+        is_faint = np.cumsum(variances) < _FAINT * variances.sum()
+        return is_faint & (model.is_interpolated and not model.lines)
+
+    @property
+    def resolved(self) -> Array:
+        """The share of each layer that is deep and strong enough for the grid to show."""
+        model = self.model
+        cells = model.depths / min(model.spacing)
+        deep = np.where(
+            self._may_be_kinks,
+            _between(cells, _KINK_CELLS),
+            _between(cells, _RESOLVED_CELLS),
+        )
+        return deep * _between(model.strengths / model.noise, _ABOVE_NOISE)
+
+    @property
+    def trusted(self) -> Array:
+        """From 0 to 1: how surely each layer lies below the target."""
+        if not self.distance:
+            return np.ones(len(self.model.depths))
+        needed = self.distance * np.where(self._may_be_kinks, _KINK_CAUTION, 1)
+        return _between(self.model.depths / needed, _TRUSTED)
+
+    @property
+    def kept(self) -> Array:
+        """The share of each layer that is signal."""
+        return self.resolved if self.keeps_shallow else self.resolved * self.trusted
+
+    @property
+    def lowered(self) -> Array:
+        """How far each layer's field is continued."""
+        depths = self.model.depths
+        share = np.interp(depths, np.multiply(_TRUSTED, self.distance), _FURTHEST)
+        return np.minimum(self.distance, share * depths)
+
+    @cached_property
+    def _profiles(self) -> tuple[Profile, Profile, Profile]:
+        """Of the signal, of the layers left out, and of the cross-power."""
+        profile, kept = self.model.profile, self.kept
+        most_log_gain = np.log(_MOST_DOUBTFUL_GAIN) / (1 - self.trusted + 1e-9)
+        return (
+            profile(kept),
+            profile(1 - kept),
+            profile(kept, self.lowered, most_log_gain),
+        )
+
+    def powers(self, k: Wavenumbers) -> Powers:
+        model = self.model
+        aliases, gridding = sampled(k, model.spacing, model.lines)
+        by_alias = [model.powers(alias, *self._profiles) for alias in aliases]
+        signal, left_out, cross = np.sum(by_alias, axis=0)
+        if model.lines:  # Between the lines, an alias is not the field that is wanted.
+            (own,) = model.powers(k, self._profiles[2])
+            cross = own * gridding**2 / np.maximum(gridding, _LEAST_GRIDDING)
+        noise = gridding**2 * left_out + model.noise_power(k, gridding)
+        return Powers(gridding**2 * signal + TINY, noise, cross + TINY)
+
+    @cached_property
+    def _on_rings(self) -> tuple[Array, Array]:
+        """Wavenumbers, and the mean over each ring of log(signal / noise)."""
+        spacing = self.model.spacing
+        radial = np.geomspace(self.model.lowest, np.pi / min(spacing), _RINGS)
+        k = Wavenumbers.rings(radial, _DIRECTIONS)
+        inside = np.maximum(abs(k.y) * spacing[0], abs(k.x) * spacing[1]) <= np.pi
+        found = self.powers(k)
+        log_ratio = np.log(found.signal) - np.log(found.noise)
+        return radial, (log_ratio * inside).sum(1) / np.maximum(inside.sum(1), 1)
+
+    def crossover(self, margin: float = 0) -> float:
+        """The wavenumber beyond which the signal lies under exp(−margin) of the noise."""
+        radial, log_ratio = self._on_rings
+        still_to_come = np.maximum.accumulate(log_ratio[::-1])
+        return float(np.interp(-margin, still_to_come, radial[::-1]))
+
+    def noise_at_crossover(self) -> float:
+        """The noise's power where it competes with the signal."""
+        ring = Wavenumbers.rings(np.array([self.crossover()]))
+        return float(np.median(self.powers(ring).noise))
+
+    @cached_property
+    def quadrature(self) -> tuple[Wavenumbers, Array, Powers]:
+        """Wavenumbers, the share of the grid's that each stands for, and their powers."""
+        limits = np.linspace(0, 1, _CELLS + 1) ** _CELL_GROWTH
+        share = np.outer(np.diff(limits), np.diff(limits)) / 2
+        centres = (limits[1:] + limits[:-1]) / 2
+        y, x = (centres * np.pi / step for step in self.model.spacing)
+        k = Wavenumbers(np.array([y, -y])[..., None], x)
+        return k, share, self.powers(k)
+
+    def variances(self, response: Response) -> tuple[float, float]:
+        """Of the filtered signal and of the filtered noise."""
+        k, share, found = self.quadrature
+        passed = share * abs(response(k)) ** 2
+        return float(np.sum(passed * found.signal)), float(np.sum(passed * found.noise))
+
+    def signal_error(self, gain: Array) -> float:
+        """The variance of what a filter gets wrong, with no noise.
+
+        Its `gain` is given on the wavenumbers of `quadrature`.
+        """
+        share = self.quadrature[1]
+        at_grid, at_target, unwanted, gridding = self._amplitudes
+        applied = gain * gridding
+        missed = ((applied * at_grid - at_target) ** 2).sum(0)
+        return float(np.sum(share * (missed + applied**2 * unwanted)))
+
+    @cached_property
+    def _amplitudes(self) -> tuple[Array, Array, Array | float, Array | float]:
+        """Of each wanted wave at the grid and at the target; the power of unwanted
+        aliases; and the gridding's response."""
+        model, k = self.model, self.quadrature[0]
+        growth = np.minimum(self.distance, _TRUE_GROWTH * model.depths)
+        profiles = self._profiles[0], model.profile(self.kept, 2 * growth)
+        aliases, gridding = sampled(k, model.spacing, model.lines)
+        wanted = [k] if model.lines else aliases
+        at_grid, at_target = np.stack(
+            [model.powers(w, *profiles) for w in wanted], axis=1
+        )
+        unwanted: Array | float = 0.0
+        if model.lines:
+            everything = sum(model.powers(alias, profiles[0])[0] for alias in aliases)
+            unwanted = np.maximum(everything - at_grid[0], 0)
+        return np.sqrt(at_grid), np.sqrt(at_target), unwanted, gridding
+
+    def shallow_depth(self) -> float:
+        """The mean depth of the layers that are kept only by `keeps_shallow`."""
+        model = self.model
+        doubtful = self.resolved * (1 - self.trusted)
+        variances = doubtful * model.layer_variances
+        return float(np.exp(np.average(np.log(model.depths), weights=variances)))
+
+    def erases_geology(self) -> bool:
+        """Whether the resolved layers that are left out are too strong to be errors."""
+        _, share, found = self.quadrature
+        other_noise = replace(self, keeps_shallow=True).quadrature[2].noise
+        total = found.signal + found.noise
+        shallow = np.maximum(found.noise - other_noise, 0)
+        # Only what stands above the other noise could have been kept.
+        lost = np.sum(share * shallow**2 / found.noise)
+        gained = np.sum(share * (found.cross - found.signal) ** 2 / total)
+        if lost > _MOST_LEFT_OUT**2 * gained:
+            return True
+        # With no gridder to blame, it is enough that they outweigh the noise.
+        negligible = NEGLIGIBLE**2 * np.sum(share * total)
+        removed = np.sum(share * shallow * (shallow / total) ** 2)
+        return not self.model.is_interpolated and bool(
+            removed > max(_OVER_NOISE * np.sum(share * other_noise), negligible)
+        )
+
+
+def split_for(model: SpectrumModel, distance: float) -> Split:
+    """Leave the shallow layers out, unless that would erase geology."""
+    cautious = Split(model, distance)
+    if distance and cautious.erases_geology():
+        return replace(cautious, keeps_shallow=True)
+    return cautious

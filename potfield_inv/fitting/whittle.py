@@ -1,0 +1,174 @@
+"""Fitting the spectrum's model to a periodogram, by Whittle's likelihood.
+
+The power is linear in the strengths of the layers and the errors, so each round is one
+non-negative least-squares solve, weighted by the power that the last round found.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import scipy
+
+from potfield_inv.base.types import Array, Spacing
+from potfield_inv.fitting.errors import LineError, error_shapes
+from potfield_inv.fitting.lines import FlightLines
+from potfield_inv.fitting.model import (
+    POWER_RANGE,
+    SpectrumModel,
+    direction_terms,
+    layer_powers,
+    sampled,
+)
+from potfield_inv.fitting.periodogram import Bins, Periodogram
+
+#: Layers lie in this ratio of depths, which is closer than any spectrum can tell apart. They
+#: run from this share of a cell, where a layer is nearly white, down to this many times the
+#: depth that peaks at the lowest wavenumber measured.
+_DEPTH_RATIO, _SHALLOWEST, _DEEPEST = 1.18, 0.4, 3
+_ROUNDS = 15
+#: An error along the lines must leave the layers this share short before it is believed, or
+#: it would take the dykes that strike that way.
+_LINE_ERROR_DOUBT = 0.5
+#: Layers within a cell can add up to white noise. This much doubt of them leaves it to the term
+#: that is meant for it.
+_WHITE_LAYER_DOUBT = 0.02
+#: No real spectrum follows the model more closely than this, however many nodes, over a
+#: patch of wavenumbers whose area is this share of k².
+_MISFIT, _PATCH = 0.2, 0.01
+#: What lies beyond the lines' Nyquist wavenumber depends on the gridder, and counts this much.
+_MADE_UP_WEIGHT = 0.1
+#: The spread expected of each directional weight.
+_DIRECTION_SPREAD = 0.15
+#: Their most change in a round, and the most that one cell's misfit counts towards it, so
+#: that a poor first round does not throw them off.
+_LONGEST_STEP, _MOST_MISFIT = 0.3, 10
+#: Neighbouring layers are nearly alike; this much damping shares the power between them.
+_RIDGE = 1e-7
+#: The strongest signal nearby, for `POWER_RANGE`, is that within this many cells.
+_NEARBY = 100
+#: The least power of all, which keeps a constant grid's model finite.
+_LEAST_POWER = 1e-100
+
+
+def _non_negative_fit(design: Array, data: Array, penalty: Array) -> Array:
+    """The x ≥ 0 that minimises |design·x − data|² / 2 + penalty·x."""
+    sizes = np.sqrt(np.einsum("ij,ij->j", design, design))
+    scale = 1 / np.where(sizes > 0, sizes, np.inf)
+    normal = design.T @ design * scale * scale[:, None] + _RIDGE * np.eye(len(scale))
+    root = scipy.linalg.cholesky(normal)
+    right = scipy.linalg.solve_triangular(
+        root, (data @ design - penalty) * scale, trans="T"
+    )
+    return scipy.optimize.nnls(root, right, maxiter=30 * len(scale))[0] * scale
+
+
+def _weights(cells: Bins, lines: FlightLines | None) -> Array:
+    """The independent values in each cell, less where the model's own misfit dominates."""
+    in_patch = cells.count / cells.area * _PATCH * cells.radial**2
+    weights = cells.count / (1 + in_patch * _MISFIT**2)
+    if lines:
+        across = cells.k.components(lines.angle)[1]
+        weights[abs(across) > lines.wavenumber / 2] *= _MADE_UP_WEIGHT
+    return weights
+
+
+def _depths(spacing: Spacing, lowest: float) -> Array:
+    shallowest = _SHALLOWEST * min(spacing)
+    count = math.log(_DEEPEST / lowest / shallowest, _DEPTH_RATIO)
+    return shallowest * _DEPTH_RATIO ** np.arange(int(count) + 1)
+
+
+def _direction_step(
+    directional: Array, slopes: Array, misfit: Array, weights: Array
+) -> Array:
+    """Fisher's scoring, given the `slopes` of each cell's log power."""
+    prior = np.eye(len(directional)) / _DIRECTION_SPREAD**2
+    gradient = (
+        weights * np.minimum(misfit, _MOST_MISFIT)
+    ) @ slopes - prior @ directional
+    step = np.linalg.solve(slopes.T * weights @ slopes + prior, gradient)
+    return np.clip(step, -_LONGEST_STEP, _LONGEST_STEP)
+
+
+def _fit(
+    spectrum: Periodogram, lines: FlightLines | None, least: float, noise_is_known: bool
+) -> tuple[SpectrumModel, float]:
+    """The model with white noise of `least` or more, and its negative log likelihood."""
+    cells, rings, spacing = spectrum.cells, spectrum.rings, spectrum.spacing
+    k = cells.k
+    power = cells.power / least  # So the white noise is one or more.
+    weights = _weights(cells, lines)
+    lowest = float(rings.radial[0])
+    pivot = 2 * math.sqrt(
+        lowest * math.pi / max(spacing)
+    )  # About the middle of the band.
+    depths = _depths(spacing, lowest)
+
+    aliases, gridding = sampled(k, spacing, lines)
+    layers = np.array([layer_powers(depths, alias.radial) for alias in aliases])
+    terms = np.array([np.column_stack(direction_terms(a, pivot)) for a in aliases])
+    shapes = error_shapes(spacing, spectrum.finest_steps, lines)
+    white = np.full(len(power), float(not noise_is_known))
+    errors = np.column_stack([white, *(shape.power(k, gridding) for shape in shapes)])
+    doubt = np.r_[
+        _WHITE_LAYER_DOUBT * (depths < min(spacing)),
+        0,
+        [_LINE_ERROR_DOUBT * isinstance(shape, LineError) for shape in shapes],
+    ]
+
+    directional = step = np.zeros(terms.shape[-1])
+    expected = 1 + (power + np.interp(k.radial, rings.radial, rings.power) / least) / 2
+    for _ in range(_ROUNDS):
+        directional = directional + step
+        seen = gridding**2 * np.exp(terms @ directional)
+        design = np.hstack([np.einsum("ac,acl->cl", seen, layers), errors])
+        scale = np.sqrt(weights) / expected
+        penalty = doubt * (weights / expected @ design)
+        sizes = _non_negative_fit(design * scale[:, None], (power - 1) * scale, penalty)
+        strengths, (white_size, *error_sizes) = np.split(sizes, [len(depths)])
+        fitted = 1 + design @ sizes
+        expected = np.sqrt(expected * fitted)  # Half way, or the rounds would swing.
+        slopes = np.einsum("ac,act->ct", seen * (layers @ strengths), terms)
+        step = _direction_step(
+            directional, slopes / fitted[:, None], power / fitted - 1, weights
+        )
+
+    model = SpectrumModel(
+        spacing=spacing,
+        depths=depths[strengths > 0],
+        strengths=least * strengths[strengths > 0],
+        directional=directional,
+        pivot=pivot,
+        lines=lines,
+        noise=least * float(1 + white_size),
+        errors=tuple(
+            (shape, least * float(size))
+            for shape, size in zip(shapes, error_sizes, strict=True)
+            if size > 0
+        ),
+        lowest=lowest,
+        corner=spectrum.step,
+    )
+    return model, float(weights @ (np.log(fitted) + power / fitted))
+
+
+def fit_model(
+    spectrum: Periodogram,
+    lines: FlightLines | None = None,
+    *,
+    noise: float | None = None,
+    rounding: float = 0,
+) -> SpectrumModel:
+    """Fit the layers and the noise.
+
+    `noise` is a known standard deviation, and `rounding` the least that the
+    values' precision allows.
+    """
+    rings = spectrum.rings
+    nearby = rings.radial > 2 * np.pi / (_NEARBY * max(spectrum.spacing))
+    invertible = POWER_RANGE * rings.power[nearby].max()
+    least = max(invertible, rounding**2, (noise or 0) ** 2, _LEAST_POWER)
+    gridders = [lines, replace(lines, smooth_surface=False)] if lines else [None]
+    fits = [_fit(spectrum, gridder, least, noise is not None) for gridder in gridders]
+    return min(fits, key=lambda fit: fit[1])[0]

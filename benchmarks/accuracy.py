@@ -1,8 +1,7 @@
 """Accuracy on random surveys with known answers.
 
 The error is the RMS difference from the true field over all nodes with data. The
-expert fills blanks by diffusion, pads by a quarter, and is then shown the answer:
-the best of two paddings, two filters and 25 strengths counts.
+peer is the expert of expert.py, who is shown the answer.
 """
 
 import warnings
@@ -20,8 +19,10 @@ from cases import (
     noisy,
     outline,
     show,
+    small_bodies,
 )
-from scipy import fft, interpolate, ndimage
+from expert import expert_maps
+from scipy import interpolate
 
 import potfield_inv as pfi
 
@@ -49,6 +50,18 @@ def surveys(seed):
             distance,
             low,
         )
+        shallow, broad = (
+            small_bodies(rng, (distance, 0)),
+            fractal(rng, (distance, 0), depth=1500),
+        )
+        size = shallow[0].std() / broad[0].std()
+        mixed = [near + size * far for near, far in zip(shallow, broad, strict=True)]
+        yield (
+            "small bodies on a regional",
+            noisy(mixed[0], share, rng),
+            distance,
+            mixed[1],
+        )
         lines = noisy(high[::3], 0.005, rng) + rng.normal(
             0, 0.003 * high.std(), (50, 1)
         )
@@ -58,41 +71,6 @@ def surveys(seed):
             distance,
             low,
         )
-
-
-def expert_error(observed, distance, truth):
-    blank = np.isnan(observed)
-    filled = observed[
-        tuple(ndimage.distance_transform_edt(blank, return_indices=True)[1])
-    ]
-    for width in np.geomspace(6, 0.6, 50 * blank.any()):
-        filled[blank] = ndimage.gaussian_filter(filled, width)[blank]
-    level, margins = filled.mean(), [(n // 4,) * 2 for n in SHAPE]
-    fade = (1 - np.cos(np.pi * np.pad(np.ones(SHAPE), margins, "linear_ramp"))) / 2
-    y, x = fft.fftfreq(len(fade), CELL[0]), fft.rfftfreq(fade.shape[1], CELL[1])
-    k = 2 * np.pi * np.hypot(y[:, None], x)
-    up = np.exp(-k * distance)
-    gains = [up / (up**2 + alpha) for alpha in np.geomspace(1e-8, 0.1, 25)]
-    gains += [
-        np.exp(-((k * width) ** 2) / 2) / up for width in np.geomspace(20, 600, 25)
-    ]
-    errors = []
-    for padded in (
-        np.pad(filled - level, margins, "edge"),
-        fade * np.pad(filled - level, margins, "reflect", reflect_type="odd"),
-    ):
-        spectrum = fft.rfft2(padded)
-        for gain in gains:
-            lower = fft.irfft2(spectrum * gain, fade.shape)[
-                margins[0][0] :, margins[1][0] :
-            ]
-            errors.append(
-                error(
-                    np.where(blank, np.nan, lower[: SHAPE[0], : SHAPE[1]] + level),
-                    truth,
-                )
-            )
-    return min(errors)
 
 
 def against_the_expert():
@@ -106,9 +84,10 @@ def against_the_expert():
             abs(result.grid - truth) < 2 * result.uncertainty,
         )
         covered = float(within.sum() / result.grid.count())
-        found.setdefault(family, []).append(
-            (ours, ours / expert_error(observed, distance, truth), covered)
+        best = min(
+            error(lower, truth) for lower in expert_maps(observed, distance, CELL)
         )
+        found.setdefault(family, []).append((ours, ours / best, covered))
     found["all"] = [row for rows in found.values() for row in rows]
     rows = []
     for family, cases in found.items():
@@ -142,7 +121,7 @@ def rules_for_alpha():
     for family, observed, distance, truth in (
         case for seed in SEEDS[:2] for case in surveys(seed)
     ):
-        if family == "ragged outline":
+        if family in ("ragged outline", "small bodies on a regional"):
             continue
         grid = as_grid(observed)
 

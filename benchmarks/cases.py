@@ -1,5 +1,7 @@
 """Random surveys with known answers, shared by the benchmarks."""
 
+from copy import copy
+
 import harmonica as hm
 import numpy as np
 import xarray as xr
@@ -35,6 +37,20 @@ class Prisms:
         self.strength = rng.uniform(-1, 1, 10)
         self.direction = rng.choice([-1, 1]) * rng.uniform(35, 75), rng.uniform(-20, 20)
 
+    def drawn_in(self):
+        """The same bodies at half the size, in the middle of the grid."""
+        smaller = copy(self)
+        east, north = (along.max() / 4 for along in self.nodes)
+        smaller.bodies = self.bodies * [0.5, 0.5, 0.5, 0.5, 1, 1] + [
+            east,
+            east,
+            north,
+            north,
+            0,
+            0,
+        ]
+        return smaller
+
     def _at(self, height):
         return (*self.nodes, height + np.zeros_like(self.nodes[0]))
 
@@ -49,6 +65,23 @@ class Prisms:
         return np.tensordot(
             unit, hm.prism_magnetic(self._at(height), self.bodies, moments, "b"), 1
         )
+
+
+def small_bodies(rng, heights, direction=(60, 10)):
+    """Thirty dipoles 120 to 300 m down."""
+    east, north = nodes()
+    x, y = (rng.uniform(0, along.max(), 30) for along in (east, north))
+    places = x, y, -rng.uniform(120, 300, 30)
+    unit = hm.magnetic_angles_to_vec(1, *direction)
+    moments = np.outer(unit, rng.uniform(0.3, 1, 30) * 1e8)
+    return [
+        np.tensordot(
+            unit,
+            hm.dipole_magnetic((east, north, h + 0 * east), places, moments, "b"),
+            1,
+        )
+        for h in heights
+    ]
 
 
 def fractal(rng, heights, shape=SHAPE, cell=CELL, slope=2.5, depth=200, world=2.0):

@@ -68,13 +68,23 @@ def trials(rng):
     )
     yield "lowpass, Gaussian", gravity, low, *calls
     pole = bodies.magnetic(0, (90, 0))
-    for label, angles, share in (
-        ("35° to 75°", bodies.direction, 0.001),
-        ("5°, 1% noise", (5, bodies.direction[1]), 0.01),
+    observed = as_grid(noisy(bodies.magnetic(0), 0.001, rng))
+    calls = [
+        lambda g, m=m: m.reduction_to_pole(g, *bodies.direction) for m in (pfi, hm)
+    ]
+    yield "reduction_to_pole, 35° to 75°", observed, pole, *calls
+    for place, chosen in (
+        ("across the edge", bodies),
+        ("well inside", bodies.drawn_in()),
     ):
-        observed = as_grid(noisy(bodies.magnetic(0, angles), share, rng))
-        calls = [lambda g, m=m, a=angles: m.reduction_to_pole(g, *a) for m in (pfi, hm)]
-        yield f"reduction_to_pole, {label}", observed, pole, *calls
+        pole = chosen.magnetic(0, (90, 0))
+        for inclination in (5, 15, -25):
+            angles = inclination, bodies.direction[1]
+            observed = as_grid(noisy(chosen.magnetic(0, angles), 0.001, rng))
+            calls = [
+                lambda g, m=m, a=angles: m.reduction_to_pole(g, *a) for m in (pfi, hm)
+            ]
+            yield f"reduction_to_pole, {inclination}°, {place}", observed, pole, *calls
 
 
 if __name__ == "__main__":
@@ -85,7 +95,20 @@ if __name__ == "__main__":
             errors = error(ours(grid), truth), *harmonica_errors(theirs, grid, truth)
             found.setdefault(name, []).append(errors)
     rows = [
-        [name, *(f"{e:.2g}" for e in geometric_mean(trial))]
+        [
+            name,
+            *(f"{e:.2g}" for e in geometric_mean(trial)),
+            f"{max(ours / unpadded for ours, unpadded, _ in trial):.2g}",
+        ]
         for name, trial in found.items()
     ]
-    show(["Operation", "Ours", "Harmonica unpadded", "Harmonica at its best"], rows)
+    show(
+        [
+            "Operation",
+            "Ours",
+            "Harmonica unpadded",
+            "Harmonica at its best",
+            "Worst over unpadded",
+        ],
+        rows,
+    )

@@ -32,16 +32,18 @@ observed.attrs["units"] = "nT"
 # -------------------
 # Sources at depth z make the logarithm of the power fall by 2z for each unit of
 # wavenumber. White noise is level. Nothing can be recovered far beyond the place
-# where the two cross. These sources are 500 m below the survey.
+# where the two cross. The fit is a sum of thin layers, and these sources are 500 m
+# below the survey.
 spectrum = pfi.radial_spectrum(observed)
-print(f"Noise {spectrum.noise_level:.2f} nT; sources about {spectrum.depth:.0f} m down")
+print(f"Noise {spectrum.noise_level:.2f} nT")
+print(f"Layers at {spectrum.layer_depth.values.round()} m")
 pfi.plot.spectrum(spectrum)
 plt.show()
 
 # %%
 # A delivered grid often has no level floor, because gridding has smoothed its
-# errors. The fit then stops where the spectrum no longer falls as fast as a field
-# from below the target must, and the plot shades the rest.
+# errors. They then show as weak, shallow layers. A continuation leaves out the layers
+# above its target, unless they are too strong to be errors.
 #
 # Rules for one α
 # ---------------

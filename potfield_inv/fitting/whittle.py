@@ -24,8 +24,9 @@ from potfield_inv.fitting.periodogram import Bins, Periodogram
 
 #: Layers lie in this ratio of depths, which is closer than any spectrum can tell apart. They
 #: run from this share of a cell, where a layer is nearly white, down to this many times the
-#: depth that peaks at the lowest wavenumber measured.
-_DEPTH_RATIO, _SHALLOWEST, _DEEPEST = 1.18, 0.4, 3
+#: depth that peaks at the lowest wavenumber measured. Any less, and the fit cannot fall as
+#: steeply as a wide anomaly in a small grid does.
+_DEPTH_RATIO, _SHALLOWEST, _DEEPEST = 1.18, 0.4, 6
 _ROUNDS = 15
 #: An error along the lines must leave the layers this share short before it is believed, or
 #: it would take the dykes that strike that way.

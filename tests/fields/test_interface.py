@@ -8,8 +8,19 @@ import potfield_inv as pfi
 SHAPE, CELL = (48, 60), (500.0, 450.0)
 
 
+def gravity_of(depth, top, cell):
+    """From prisms: sediments 400 kg/m³ too light, between `top` and `depth`."""
+    east, north = nodes(depth.shape, cell)
+    half = cell[1] / 2, cell[0] / 2
+    sides = east - half[0], east + half[0], north - half[1], north + half[1]
+    prisms = np.stack([*sides, -depth, np.full_like(depth, -top)], -1).reshape(-1, 6)
+    where = east, north, np.zeros_like(depth)
+    gravity = hm.prism_gravity(where, prisms, np.full(len(prisms), -400), "g_z")
+    return as_grid(gravity, cell)
+
+
 def basin(top, relief):
-    """Depths and the gravity, from prisms, of sediments 400 kg/m³ too light."""
+    """Depths and their gravity."""
     east, north = nodes(SHAPE, CELL)
     fill = sum(
         size * np.exp(-(((east - x) / a) ** 2) - ((north - y) / b) ** 2)
@@ -19,12 +30,7 @@ def basin(top, relief):
         )
     )
     depth = top + relief * fill
-    half = CELL[1] / 2, CELL[0] / 2
-    sides = east - half[0], east + half[0], north - half[1], north + half[1]
-    prisms = np.stack([*sides, -depth, np.full(SHAPE, -float(top))], -1).reshape(-1, 6)
-    where = east, north, np.zeros(SHAPE)
-    gravity = hm.prism_gravity(where, prisms, np.full(len(prisms), -400), "g_z")
-    return depth, as_grid(gravity, CELL)
+    return depth, gravity_of(depth, top, CELL)
 
 
 @pytest.mark.parametrize(("top", "relief"), [(0, 2000), (500, 2500), (2000, 1500)])
@@ -37,6 +43,17 @@ def test_a_basin_comes_back(top, relief, datum):
     assert misfit < 0.02
     assert result.history[-1] == pytest.approx(0.01 * float(gravity.std()), rel=0.25)
     assert (result.grid.name, result.grid.units) == ("depth", "m")
+
+
+def test_level_ground_beside_a_deep_hollow_does_not_ripple():
+    cell = (150.0, 120.0)
+    east, north = nodes((30, 44), cell)
+    from_centre = np.hypot(east - 2000, north - 2400)
+    depth = 700 + 150 * np.exp(-((from_centre / 500) ** 2))
+    observed = noisy(gravity_of(depth, 700, cell), 0.002)
+    found = pfi.invert_interface(observed, 400, mean_depth=depth.mean()).grid.values
+    # No false feature may reach a contour, with twenty of them to the hollow.
+    assert abs(found - depth)[from_centre > 1500].max() < 150 / 20
 
 
 def test_blanks_other_units_and_the_figure():

@@ -20,7 +20,7 @@ from potfield_inv.spectral.planar import convolve
 STAGE = "Predicting the field at edges and gaps"
 #: Matching the data to this share of the noise is enough. The solve aims lower,
 #: so that its answer does not depend on rounding.
-ENOUGH, _AIM = 0.2, 5e-4
+ENOUGH, _AIM = 0.2, 1e-4
 #: Neighbours in the preconditioner. With fewer, a smooth field takes too many steps.
 _NEIGHBOURS = 40
 

@@ -62,8 +62,8 @@ class Filter:
     response: Response = unchanged
     #: What the filter makes of the regional plane, which is never transformed.
     regional: Callable[[Plane], Plane] = kept
-    #: The filter, and any inverse that goes with it, depend on |k| alone, so only half of
-    #: the response need be worked out.
+    #: The response, and any inverse's `smoothing`, depend on |k| alone, so only half of the
+    #: response need be worked out.
     radial: bool = False
 
 

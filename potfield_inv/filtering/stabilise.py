@@ -77,13 +77,16 @@ class Uniform(Stabilised):
     """With an α that is the same all over the map."""
 
     inverse_response: Response
+    #: An α(k) that is fitted to the map depends on direction.
+    radial: bool = True
 
     def response(self, k: Wavenumbers, level: float = 0) -> Array:
         return self.inverse_response(k)
 
     def apply(self, filter: Filter) -> Array:
         both = product(self.inverse_response, filter.response)
-        return self.extended.apply(replace(filter, response=both))
+        radial = filter.radial and self.radial
+        return self.extended.apply(replace(filter, response=both, radial=radial))
 
 
 @dataclass(frozen=True)
@@ -164,4 +167,5 @@ def stabilise(extended: ExtendedGrid, inverse: Inverse | None) -> Stabilised:
         fitted = inverse.fitted_alpha(fit)
     else:
         fitted = noise_over_signal(fit.model, inverse.eigenvalues)
-    return Uniform(extended, ADAPTIVE, None, split, damped_inverse(inverse, fitted))
+    response = damped_inverse(inverse, fitted)
+    return Uniform(extended, ADAPTIVE, None, split, response, radial=False)

@@ -70,6 +70,8 @@ class _Solution(NamedTuple):
     spectrum: Array
     #: The field far away, over the regional.
     level: float
+    #: The anomalies die away to that level, as those of separate bodies do.
+    dies_away: bool
     converged: bool
 
 
@@ -88,6 +90,7 @@ class HarmonicField:
     layers: Layers
     spectrum: Array
     level: float
+    dies_away: bool
     converged: bool
 
     def clearance(self, east: Array, north: Array, height: Array) -> float:
@@ -118,16 +121,14 @@ class HarmonicField:
         return out + self.level + self.regional.at(east, north)
 
 
-def _far_level(readings: Readings, layers: Layers) -> float:
-    """The field far away.
+def _far_level(readings: Readings, layers: Layers) -> tuple[float, bool]:
+    """The field far away, and whether the anomalies die away to it.
 
     It is found by generalised least squares on a few spread readings, and then from the
     anomalies' tails, if they die away.
     """
-    few = readings.take(np.arange(min(len(readings), _LEVEL_READINGS)))
-    squared = abs(layers.stretched(few.place[:, None] - few.place)) ** 2
-    matrix = layers.covariance(squared, few.height[:, None] + few.height)
-    matrix += np.diag(layers.noise / few.weight + _LEVEL_NUGGET * layers.variance)
+    few = readings.first(_LEVEL_READINGS)
+    matrix = layers.among(few) + _LEVEL_NUGGET * layers.variance * np.eye(len(few))
     shares = np.linalg.solve(matrix, np.ones(len(few)))
     level = float(shares @ few.value / shares.sum())
     area = max(
@@ -141,7 +142,7 @@ def _far_level(readings: Readings, layers: Layers) -> float:
         np.sqrt(area / BLOCKS),
     )
     far_field = fit_far_field(blocks, layers.noise, PointMass())
-    return level + (far_field.level if far_field else 0)
+    return (level + far_field.level, True) if far_field else (level, False)
 
 
 def _height_errors(readings: Readings) -> Array:
@@ -202,7 +203,7 @@ def _solve(readings: Readings, near: Array, mesh: Mesh, layers: Layers) -> _Solu
     own_noise = layers.noise / readings.weight + unresolved
     readings = replace(readings, weight=layers.noise / own_noise)
     noisier = replace(layers, noise=_PRECONDITIONER_NOISE * layers.noise)
-    level = _far_level(readings, layers)
+    level, dies_away = _far_level(readings, layers)
     sampler = Sampler(mesh, layers, readings.east, readings.north, readings.height)
     power = _power_on(mesh, layers, readings.extent)
     sigma = np.sqrt(np.median(own_noise))
@@ -226,7 +227,8 @@ def _solve(readings: Readings, near: Array, mesh: Mesh, layers: Layers) -> _Solu
         "Fitting the field",
     )
     weights, converged = scaled / scale, bool(misfit < _CONVERGED_IN_NOISE * sigma)
-    return _Solution(layers, power * sampler.spectrum(weights), level, converged)
+    spectrum = power * sampler.spectrum(weights)
+    return _Solution(layers, spectrum, level, dies_away, converged)
 
 
 def _converged(

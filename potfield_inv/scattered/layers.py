@@ -16,6 +16,7 @@ from potfield_inv.fitting.layer import (
     most_log_gain,
     trust,
 )
+from potfield_inv.scattered.readings import Readings
 
 #: The variance of a layer's slope is this times its own, over the square of its depth.
 _SLOPE_VARIANCE = 2.5
@@ -117,6 +118,12 @@ class Layers:
                 layer *= min(_SLOPE_VARIANCE * (self.misplaced / depth) ** 2, 1)
                 own += layer
         return total if same_line is None else total + own * same_line
+
+    def among(self, readings: Readings) -> Array:
+        """The covariance matrix of a few readings, with their noise."""
+        squared = abs(self.stretched(readings.place[:, None] - readings.place)) ** 2
+        signal = self.covariance(squared, readings.height[:, None] + readings.height)
+        return signal + np.diag(self.noise / readings.weight)
 
     def at_points(
         self, squared_distance: Array, heights: Array, own_height: Array

@@ -132,10 +132,8 @@ def levelled(
     """The mended anomalies over the `regional`, their errors, and their layers."""
     errors = LineErrors(*np.zeros((3, readings.line.max() + 1)))
     count = max(_ENOUGH, int(_LEAST_SHARE * len(readings)))
-    coarse, near = (
-        readings.take(np.arange(len(readings))[:count]),
-        near[:count, :_NEIGHBOURS],
-    )
+    coarse = readings.first(count)
+    near = near[:count, :_NEIGHBOURS]
     moved = regional.taken_from(coarse)
     for turn in range(_MOST_TURNS):
         report("Levelling", turn / _MOST_TURNS)

@@ -37,6 +37,9 @@ class Readings:
     def take(self, index: Array) -> Self:
         return type(self)(*(part[index] for part in vars(self).values()))
 
+    def first(self, count: int) -> Self:
+        return self.take(np.arange(min(count, len(self))))
+
     @property
     def place(self) -> Array:
         """As complex numbers, east + i·north."""

@@ -16,6 +16,7 @@ from potfield_inv.base.types import Array
 from potfield_inv.scattered.field import HarmonicField
 from potfield_inv.scattered.folds import FOLDS, folds
 from potfield_inv.scattered.groups import Groups, batches, misfits
+from potfield_inv.scattered.outside import Outside
 from potfield_inv.scattered.readings import Readings
 from potfield_inv.scattered.tracks import LineReadings
 
@@ -49,6 +50,8 @@ class ErrorModel:
     #: Of each reading's prediction from its forerunners; and its error over its deviation.
     log_variance: Array
     misfit: Array
+    #: If the anomalies die away. A field that is busy everywhere is as the model has it.
+    outside: Outside | None
     scale: float = 1
 
     @classmethod
@@ -59,7 +62,9 @@ class ErrorModel:
         readings = field.readings.reduced(size).coarse_to_fine()
         near = readings.forerunners(_FORERUNNERS)
         rows = np.arange(len(readings))
-        model = cls(field, readings, *misfits(readings, rows, near, field.layers))
+        log_variance, misfit = misfits(readings, rows, near, field.layers)
+        outside = Outside.of(readings, field) if field.dies_away else None
+        model = cls(field, readings, log_variance, misfit, outside)
         fold = folds(readings)
         errors = [model._errors_without(fold == number) for number in range(FOLDS)]
         scale = np.quantile(abs(np.concatenate(errors)), _COVERED) / 2
@@ -72,12 +77,13 @@ class ErrorModel:
         if not len(rows):
             return np.zeros(0)
         out = self.readings.take(rows[:: 1 + len(rows) // _TRIED])
-        kept = (
-            self.readings.take(~is_out),
-            self.log_variance[~is_out],
-            self.misfit[~is_out],
+        rest = replace(
+            self,
+            readings=self.readings.take(~is_out),
+            log_variance=self.log_variance[~is_out],
+            misfit=self.misfit[~is_out],
         )
-        value, variance = ErrorModel(self.field, *kept)._kriged(out.place, out.height)
+        value, variance = rest._kriged(out.place, out.height)
         return (out.value - value) / np.sqrt(
             variance + self.field.layers.noise / out.weight
         )
@@ -135,7 +141,15 @@ class ErrorModel:
         activity = ((alike * self.misfit[near] ** 2).sum(1) + _MODEL_WEIGHT) / (
             alike.sum(1) + _MODEL_WEIGHT
         )
-        variance = activity * variance + self._from_levelling(weights[..., 0], near)
+        is_raised = height > chosen.height[:, : _NEIGHBOURS[0]].max(1)
+        up = is_raised & (variance > at_readings)
+        added = (variance - at_readings)[up]
+        variance *= activity
+        if self.outside and up.any():
+            # Going up only smooths what the readings miss. What it adds comes from outside.
+            from_outside = self.outside.variance(place[up], height[up], added)
+            variance[up] = (activity * at_readings)[up] + from_outside
+        variance += self._from_levelling(weights[..., 0], near)
         level = self.field.level
         value = level + (weights[..., 0] * (chosen.value - level)).sum(1)
         return np.array([value, variance])

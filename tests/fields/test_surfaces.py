@@ -7,8 +7,10 @@ from surveys import small_bodies
 from synthetic import (
     CELL,
     ORIGIN,
+    SHAPE,
     as_grid,
     error,
+    fractal,
     gravity,
     magnetic,
     nodes,
@@ -101,9 +103,15 @@ def test_error_bars_cover_the_truth(start, end):
     wrong, bars = abs(result.grid - magnetic(end)), result.uncertainty
     assert_array_equal(bars.isnull(), observed.isnull())
     assert (wrong < 2 * bars).sum() / bars.count() > 0.9
-    # As small as the maps' own errors must be; but a tenth of a high one comes from outside.
-    assert bars.median() < (0.1 if end > 400 else 0.04) * magnetic(end).std()
+    assert bars.median() < 10 * wrong.median()
     assert (bars.upward, bars.units) == (end, "nT")
+
+
+@pytest.mark.parametrize("rise", [100, 500])
+def test_error_bars_going_up_allow_for_busy_ground_outside(rise):
+    observed, truth = fractal(SHAPE, [0, rise], seed=1)
+    result = pfi.solve_surface(noisy(observed, 0.005), 0, rise)
+    assert (abs(result.grid - truth) < 2 * result.uncertainty).mean() > 0.9
 
 
 def test_the_command_writes_error_bars(run):

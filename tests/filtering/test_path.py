@@ -18,7 +18,8 @@ def test_any_smoothing_is_undone_stably(wavelength):
     inverse = Inverse(
         "adaptive", smoothing=lambda k: np.exp(-((k.radial * length) ** 2) / 2)
     )
-    sharp = run(check(blurred), Operation(Label("deblur"), [Filter()], inverse), Plan())
+    operation = Operation(Label("deblur"), [Filter(radial=True)], inverse)
+    sharp = run(check(blurred), operation, Plan())
     assert error(sharp.restored(), magnetic()) < 0.5 * error(blurred, magnetic())
 
 

@@ -36,7 +36,7 @@ for ax, (title, grid) in zip(axes, maps.items(), strict=True):
         grid,
         ax=ax,
         title=title,
-        limits=(-80, 400),
+        like=survey.truth,
         label="Anomaly (nT)",
         colorbar=ax is axes[-1],
     )

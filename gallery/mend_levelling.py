@@ -37,7 +37,5 @@ found.plot()
 _, axes = plt.subplots(1, 2, figsize=(11, 4.2), layout="constrained")
 for ax, repair in zip(axes, (False, True), strict=True):
     lower = pfi.downward_continuation(grid, 200, repair=repair)
-    pfi.plot.field(
-        lower, ax=ax, title=f"200 m down, repair={repair}", limits=(-400, 400)
-    )
+    pfi.plot.field(lower, ax=ax, title=f"200 m down, repair={repair}", like=grid)
 plt.show()

@@ -37,8 +37,9 @@ for ax, (title, grid) in zip(axes, maps.items(), strict=True):
         grid,
         ax=ax,
         title=title,
-        limits=(-250, 250),
-        cmap="RdBu_r",
+        like=maps["Truth at the pole"],
+        equalise=False,
+        shade=False,
         label="Anomaly (nT)",
         colorbar=ax is axes[-1],
     )

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from potfield_inv import spectral
 from potfield_inv.base.checks import PotfieldWarning
+from potfield_inv.base.version import VERSION
 from potfield_inv.defects.defect import Defect
 from potfield_inv.defects.report import Defects
 from potfield_inv.fields.components import gravity_gradients, magnetic_components
@@ -51,6 +52,7 @@ from potfield_inv.filtering.downward_result import DownwardResult
 from potfield_inv.filtering.recording import filter_response
 from potfield_inv.io.grid import read_grid, write_grid
 from potfield_inv.io.points import read_points
+from potfield_inv.page.report import write_report
 from potfield_inv.plugins import accessor as _accessor
 from potfield_inv.plugins.kernels import (
     downward_continuation_kernel,
@@ -61,7 +63,7 @@ if TYPE_CHECKING:
     from potfield_inv import plot
     from potfield_inv.plugins.gridder import SpectralGridder
 
-__version__ = "0.1.0"
+__version__ = VERSION
 
 __all__ = [
     "ConvergenceError",
@@ -113,6 +115,7 @@ __all__ = [
     "upward_continuation",
     "vertical_integral",
     "write_grid",
+    "write_report",
 ]
 
 

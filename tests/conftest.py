@@ -1,10 +1,10 @@
-import os
 import shutil
 import subprocess
 
 import matplotlib
 import pytest
 from hypothesis import HealthCheck, settings
+from programs import require
 
 from potfield_inv.cli import main
 
@@ -53,10 +53,7 @@ def saved(tmp_path):
 
 def _program(name, folder):
     """Runs it. GMT and GDAL can print an error and still exit with 0."""
-    if not shutil.which(name):
-        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(
-            f"{name} is missing"
-        )
+    require(shutil.which(name), name)
 
     def run(*words):
         done = subprocess.run(

@@ -55,7 +55,8 @@ result = pfi.solve_downward(observed, 300)
 print(result)
 
 # %%
-# Check two things in the figure. The residual, which is what was left out, should
+# The maps have equalised colours and share one sun, so the sharpening is plain to see.
+# Check two things below them. The residual, which is what was left out, should
 # look like noise and not like geology. And the fitted signal should follow the
 # observed spectrum down to where it meets the noise.
 figure = result.plot()
@@ -64,3 +65,7 @@ figure = result.plot()
 # The same from a terminal is::
 #
 #     potfield-inv down survey.grd 300 -o lower.tif --plot lower.png
+#
+# To zoom in and try other depths, write a page and open it in a browser::
+#
+#     potfield-inv report survey.grd 300 -o survey.html

@@ -53,9 +53,11 @@ pole = lower.potfield.reduction_to_pole(-40, 8)
 edges = pole.potfield.total_horizontal_gradient()
 
 _, axes = plt.subplots(1, 3, figsize=(14, 3.4), layout="constrained")
-pfi.plot.field(grid, ax=axes[0], title="Gridded at 150 m")
-pfi.plot.field(pole, ax=axes[1], title="At 0 m, reduced to the pole")
-pfi.plot.field(edges, ax=axes[2], title="Horizontal gradient", cmap="magma")
+# Around a lone body, equalised colours would show little but the noise.
+plain = {"equalise": False, "shade": False}
+pfi.plot.field(grid, ax=axes[0], title="Gridded at 150 m", **plain)
+pfi.plot.field(pole, ax=axes[1], title="At 0 m, reduced to the pole", **plain)
+pfi.plot.field(edges, ax=axes[2], title="Horizontal gradient", cmap="magma", **plain)
 plt.show()
 
 # %%

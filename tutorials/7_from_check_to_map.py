@@ -62,7 +62,7 @@ _, axes = plt.subplots(1, 2, figsize=(11.5, 4), layout="constrained")
 maps = {"As delivered": as_it_is, "Mended": result.grid}
 for ax, (name, lower) in zip(axes, maps.items(), strict=True):
     title = f"{name}: error {(lower - truth).std():.0f} nT"
-    pfi.plot.field(lower, ax=ax, title=title, limits=(-600, 600))
+    pfi.plot.field(lower, ax=ax, title=title, like=result.grid)
 plt.show()
 
 # %%

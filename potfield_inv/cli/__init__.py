@@ -16,6 +16,7 @@ from potfield_inv.cli import (
     files,
     parser,
     points,
+    report,
     sources,
     terminal,
     toolbox,
@@ -35,6 +36,7 @@ _COMMANDS: dict[str, Any] = {
     "down": continuation.down,
     "sweep": continuation.sweep,
     "drape": continuation.drape,
+    "report": report.report,
     "check": defects.check,
     "repair": defects.repair,
     **{name: toolbox.command(function) for name, function in toolbox.FILTERS.items()},
@@ -83,8 +85,12 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Run the command, and exit with its status."""
     terminal.allow_any_code_page()
     try:
-        _refuse_unknown_options(sys.argv[1:] if arguments is None else arguments)
-        status = app(arguments, prog_name="potfield-inv", standalone_mode=False)
+        words = list(sys.argv[1:] if arguments is None else arguments)
+        _refuse_unknown_options(words)
+        # The commands can see their own words, as the context's object.
+        status = app(
+            words[:], prog_name="potfield-inv", standalone_mode=False, obj=words
+        )
     except (KeyboardInterrupt, typer.Abort):
         status = 130
     except terminal.MISTAKES as error:

@@ -9,7 +9,7 @@ import typer
 import xarray as xr
 
 from potfield_inv.base.progress import noting, report
-from potfield_inv.cli import cluster, terminal
+from potfield_inv.cli import cluster, style, terminal
 from potfield_inv.io.atomic import check_target, replacing
 from potfield_inv.io.files import is_store
 from potfield_inv.io.formats import format_for
@@ -27,14 +27,14 @@ def check_figure(path: Path, force: bool) -> None:
     check_target(path, force)
 
 
-def save_figure(draw: Callable[[], Any], path: Path) -> None:
+def save_figure(draw: Callable[..., Any], path: Path) -> None:
     report("Drawing")
     import matplotlib
 
     matplotlib.use("agg")
     import matplotlib.pyplot as plt
 
-    figure = draw()
+    figure = draw(**style.chosen())
     with replacing(path) as scratch:
         figure.savefig(scratch, dpi=130)
     plt.close(figure)
@@ -65,7 +65,8 @@ class Products:
 
     #: One for each of the batch's `outputs`.
     grids: Sequence[Callable[[], Any]] = ()
-    figure: Callable[[], Any] | None = None
+    #: Takes the maps' style, if the command is `styled`.
+    figure: Callable[..., Any] | None = None
     summary: str | None = None
     #: Gives a table of points, as `write_table` takes it.
     table: Callable[[], Any] | None = None

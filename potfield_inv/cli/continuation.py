@@ -10,9 +10,11 @@ import potfield_inv as pfi
 from potfield_inv.cli import options as o
 from potfield_inv.cli.batch import Batch, Products
 from potfield_inv.cli.files import table
+from potfield_inv.cli.style import styled
 from potfield_inv.io.formats import format_for
 
 
+@styled
 def down(
     inputs: o.Inputs,
     distance: o.Distance,
@@ -22,10 +24,7 @@ def down(
     line_spacing: o.LineSpacing = None,
     line_azimuth: o.LineAzimuth = None,
     repair: o.Repair = None,
-    uncertainty: Annotated[
-        Path | None,
-        Option(metavar="FILE", help="Write the standard error too, and draw it."),
-    ] = None,
+    uncertainty: o.Uncertainty = None,
     plot: o.Plot = None,
     padding: o.Padding = "predict",
     detrend: o.Detrend = True,
@@ -54,7 +53,7 @@ def down(
         )
         return Products(
             [lambda: result.grid, lambda: result.uncertainty],
-            lambda: result.plot(uncertainty=uncertainty is not None),
+            result.plot,
             repr(result),
         )
 
@@ -81,10 +80,9 @@ def _distances(words: list[str]) -> list[float]:
         ) from None
 
 
+@styled
 def sweep(
-    source: Annotated[
-        Path, Argument(metavar="IN", help="A grid file, in any known format.")
-    ],
+    source: o.Input,
     distances: Annotated[list[str], Argument(metavar="DISTANCE...", help="In metres.")],
     output: Annotated[
         Path | None,
@@ -122,10 +120,9 @@ def sweep(
     Batch([source], [output], plot, force, variable, crs).run(make)
 
 
+@styled
 def drape(
-    source: Annotated[
-        Path, Argument(metavar="IN", help="A grid file, in any known format.")
-    ],
+    source: o.Input,
     height: Annotated[
         str, Argument(metavar="HEIGHT", help="Where the grid was measured.")
     ],
@@ -168,13 +165,14 @@ def drape(
         )
         return Products(
             [lambda: made, lambda: result.uncertainty],
-            lambda: pfi.plot.before_and_after(grid, made),
+            lambda **style: pfi.plot.before_and_after(grid, made, **style),
             summary,
         )
 
     Batch([source], [output, uncertainty], plot, force, variable, crs, format).run(make)
 
 
+@styled
 def invert_interface(
     inputs: o.Inputs,
     density_contrast: Annotated[float, Argument(help="Below less above, in kg/m³.")],

@@ -9,8 +9,10 @@ from typer import Option
 import potfield_inv as pfi
 from potfield_inv.cli import options as o
 from potfield_inv.cli.batch import Batch, Products
+from potfield_inv.cli.style import styled
 
 
+@styled
 def check(
     inputs: o.Inputs,
     plot: o.Plot = None,
@@ -29,6 +31,7 @@ def check(
     Batch(inputs, [], plot, force, variable, crs, chunks=chunks).run(make)
 
 
+@styled
 def repair(
     inputs: o.Inputs,
     output: o.Output,

@@ -12,6 +12,7 @@ from potfield_inv.cli import options as o
 from potfield_inv.cli import terminal
 from potfield_inv.cli.batch import check_figure, save_figure
 from potfield_inv.cli.files import table
+from potfield_inv.cli.style import styled
 
 _HEIGHT, _NOISE = 300, 0.01
 #: West, east, south, north, bottom and top in metres, then magnetization in A/m.
@@ -54,6 +55,7 @@ def _survey() -> tuple[xr.DataArray, xr.DataArray]:
     return observed.where(inside), anomaly(0).where(inside)
 
 
+@styled
 def demo(
     plot: Annotated[Path, Option(metavar="FIG", help="The figure to save.")] = Path(
         "demo.png"

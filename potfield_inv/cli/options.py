@@ -1,5 +1,7 @@
 """Arguments and options that several commands share."""
 
+import inspect
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,6 +13,9 @@ from potfield_inv.io.grid import read_grid
 
 Inputs = Annotated[
     list[Path], Argument(metavar="IN...", help="Grid files, in any known format.")
+]
+Input = Annotated[
+    Path, Argument(metavar="IN", help="A grid file, in any known format.")
 ]
 Distance = Annotated[float, Argument(metavar="DISTANCE", help="In metres.")]
 OUTPUT = Option(
@@ -97,6 +102,21 @@ Scheduler = Annotated[
 ]
 Force = Annotated[bool, Option("--force", "-f", help="Replace files that exist.")]
 Workers = Annotated[int | None, Option(help="Threads to use; by default, every CPU.")]
+
+
+def keyword(name: str, kind: Any, default: Any) -> inspect.Parameter:
+    return inspect.Parameter(
+        name, inspect.Parameter.KEYWORD_ONLY, annotation=kind, default=default
+    )
+
+
+def with_parameters(
+    run: Callable[..., None], parameters: Sequence[inspect.Parameter]
+) -> Callable[..., None]:
+    """Make Typer see these in a function that takes any keywords."""
+    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    run.__annotations__ = {each.name: each.annotation for each in parameters}
+    return run
 
 
 def number_or_word(text: str) -> float | str:

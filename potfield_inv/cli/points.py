@@ -16,6 +16,7 @@ from potfield_inv.base.types import Array
 from potfield_inv.cli import options as o
 from potfield_inv.cli.batch import Batch, Products
 from potfield_inv.cli.files import table
+from potfield_inv.cli.style import styled
 from potfield_inv.io.columns import line_column
 from potfield_inv.io.limits import memory_bytes
 from potfield_inv.io.points import only_data_column, units_in
@@ -120,6 +121,7 @@ def _corrections(gridder: Any, plane: Projected) -> pd.DataFrame:
     return lines
 
 
+@styled
 def grid(
     inputs: Annotated[
         list[Path],
@@ -192,9 +194,14 @@ def grid(
             ).assign_coords(upward=((), at, {"units": "m"}))
 
         made = gridded(gridder.predict, name)
-        in_metres = build(
-            made.values, (x[0, 0], y[0, 0]), (step, step), name=name, attrs=made.attrs
-        )
+
+        def draw(**style: Any) -> Any:
+            first = x[0, 0], y[0, 0]
+            in_metres = build(
+                made.values, first, (step, step), name=name, attrs=made.attrs
+            )
+            return pfi.plot.gridding(gridder, where, readings, in_metres, **style)
+
         summary = {
             "readings": f"{len(points):,} of {name}",
             **_levelling(gridder),
@@ -204,7 +211,7 @@ def grid(
         }
         return Products(
             [lambda: made, lambda: gridded(gridder.uncertainty, "standard_error")],
-            lambda: pfi.plot.gridding(gridder, where, readings, in_metres),
+            draw,
             table(summary),
             lambda: _corrections(gridder, plane),
         )

@@ -13,6 +13,7 @@ import potfield_inv as pfi
 from potfield_inv.cli import options as o
 from potfield_inv.cli.batch import Batch, Products
 from potfield_inv.cli.files import table
+from potfield_inv.cli.style import styled
 from potfield_inv.fields.components import GRAVITY_GRADIENTS, MAGNETIC_COMPONENTS
 from potfield_inv.fields.igrf import MAIN_FIELD
 from potfield_inv.filtering.recording import recording, tabulated
@@ -143,12 +144,12 @@ def command(
             with recording() as applied:
                 made = function(grid, **arguments)
 
-            def draw() -> Any:
+            def draw(**style: Any) -> Any:
                 if parts:
-                    return pfi.plot.several(made)
+                    return pfi.plot.several(made, **style)
                 is_linear = len(applied) == 1
                 gain = tabulated(*applied[0], function.__name__) if is_linear else None
-                return pfi.plot.before_and_after(grid, made, gain)
+                return pfi.plot.before_and_after(grid, made, gain, **style)
 
             return Products(
                 [lambda: made], draw, _direction(made[parts[0]] if parts else made)
@@ -168,13 +169,6 @@ def command(
         "units": (o.Units, None),
         **_FILES,
     }
-    parameters = [
-        inspect.Parameter(
-            name, inspect.Parameter.KEYWORD_ONLY, annotation=kind, default=default
-        )
-        for name, (kind, default) in fields.items()
-    ]
-    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    run.__annotations__ = {name: kind for name, (kind, _) in fields.items()}
     run.__doc__ = _plain((function.__doc__ or "").split("\n")[0])
-    return run
+    parameters = [o.keyword(name, *field) for name, field in fields.items()]
+    return styled(o.with_parameters(run, parameters))

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from potfield_inv.base.messages import metres
+from potfield_inv.base.summary import as_html, as_text
 from potfield_inv.defects.defect import Defect, placed
 from potfield_inv.defects.repair import Repair
 from potfield_inv.defects.wording import in_brief, listing
@@ -68,13 +69,20 @@ class Defects:
         label = Label("removed", repair_parameters(self), name="removed")
         return restore(delivered, delivered.values - mended.values, label)
 
-    def plot(self) -> "Figure":
+    def plot(self, **style: Any) -> "Figure":
         """Draw the grid with its defects marked, and what is removed; return the figure."""
         from potfield_inv.plot import report
 
-        return report(self)
+        return report(self, **style)
 
     def __repr__(self) -> str:
+        return as_text(self._summary)
+
+    def _repr_html_(self) -> str:
+        return as_html("Defects", self._summary)
+
+    @property
+    def _summary(self) -> list[tuple[str, str]]:
         grid = self._repair.delivered
         # Enough decimals to name a node.
         decimals = max(0, math.ceil(1 - math.log10(min(drawn_lattice(grid).steps))))
@@ -86,8 +94,7 @@ class Defects:
             lines = (
                 f"{metres(self.line_spacing)} apart, azimuth {self.line_azimuth:.0f}°"
             )
-        rows += [*_skipped_row(self).items(), ("lines", lines)]
-        return "\n".join(f"{name:13} {text}" for name, text in rows)
+        return [*rows, *_skipped_row(self).items(), ("lines", lines)]
 
 
 def _skipped_row(defects: Defects) -> dict[str, str]:

@@ -1,7 +1,7 @@
 """The depth of a density interface from gravity."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from potfield_inv.base.docstrings import documented
 from potfield_inv.base.messages import metres
 from potfield_inv.base.numerics import rms
 from potfield_inv.base.progress import report
+from potfield_inv.base.summary import as_html, as_text
 from potfield_inv.base.threads import use_workers
 from potfield_inv.base.types import Array
 from potfield_inv.fields.parker import relief_spectrum, slab_gravity
@@ -78,20 +79,27 @@ class InterfaceResult:
     noise_level: float
     _checked: CheckedGrid
 
-    def plot(self) -> "Figure":
+    def plot(self, **style: Any) -> "Figure":
         """Draw the depth, the residual and the history, and return the figure."""
         from potfield_inv.plot import report
 
-        return report(self)
+        return report(self, **style)
 
     def __repr__(self) -> str:
+        return as_text(self._summary.items())
+
+    def _repr_html_(self) -> str:
+        return as_html("Interface", self._summary.items())
+
+    @property
+    def _summary(self) -> dict[str, str]:
         depth, units = np.asarray(self.grid), self._checked.units or "mGal"
-        return (
-            f"depth         {metres(np.nanmin(depth))} to {metres(np.nanmax(depth))}\n"
-            f"steps         {len(self.history)}\n"
-            f"residual      {self.history[-1]:.3g} {units} RMS\n"
-            f"noise level   {self.noise_level:.3g} {units}"
-        )
+        return {
+            "depth": f"{metres(np.nanmin(depth))} to {metres(np.nanmax(depth))}",
+            "steps": str(len(self.history)),
+            "residual": f"{self.history[-1]:.3g} {units} RMS",
+            "noise level": f"{self.noise_level:.3g} {units}",
+        }
 
 
 class _Inversion:

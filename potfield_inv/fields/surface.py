@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,9 +12,10 @@ import xarray as xr
 
 from potfield_inv.base.checks import finite, warn
 from potfield_inv.base.docstrings import documented
+from potfield_inv.base.summary import as_html, as_text
 from potfield_inv.base.threads import use_workers
 from potfield_inv.base.types import Array
-from potfield_inv.defects.report import repair_parameters
+from potfield_inv.defects.report import repair_parameters, repair_rows
 from potfield_inv.fields.continuation import solve_downward, upward_continuation
 from potfield_inv.filtering.operation import Filter, Operation, Plan, wants_repair
 from potfield_inv.filtering.path import mend, reported, run
@@ -51,7 +52,7 @@ class _Continued:
     found: dict[str, Any]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class SurfaceResult:
     """What :func:`solve_surface` returns.
 
@@ -62,12 +63,19 @@ class SurfaceResult:
     """
 
     grid: Grid
-    _errors: Callable[[], Grid] = field(repr=False)
+    _errors: Callable[[], Grid]
+    _summary: dict[str, str]
 
     @cached_property
     def uncertainty(self) -> Grid:
         """The standard error of `grid`. It is worked out when it is first asked for."""
         return self._errors()
+
+    def __repr__(self) -> str:
+        return as_text(self._summary.items())
+
+    def _repr_html_(self) -> str:
+        return as_html("Continuation between surfaces", self._summary.items())
 
 
 def _heights(name: str, surface: Any, checked: CheckedGrid) -> Array:
@@ -292,8 +300,8 @@ def solve_surface(
             made = _within_lines(checked, made, end < start, plan)
         else:
             made = _between_levels(checked, start, (end - start)[known][0], plan)
-    mended = repair_parameters(reported(repaired, None))
-    label = Label("continue_to_surface", used | made.found | mended)
+    defects = reported(repaired, None)
+    label = Label("continue_to_surface", used | made.found | repair_parameters(defects))
     level = (
         arranged(checked, end).variable
         if used["to_height"] == "draped"
@@ -314,4 +322,8 @@ def solve_surface(
                 replace(label, operation="uncertainty", name="standard_error"),
             )
 
-    return SurfaceResult(restored(made.values, label), errors)
+    start_at, end_at = (
+        "a drape" if h == "draped" else f"{h:g} m" for h in used.values()
+    )
+    summary = {"continued": f"from {start_at} to {end_at}"} | repair_rows(defects)
+    return SurfaceResult(restored(made.values, label), errors, summary)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
@@ -10,30 +10,21 @@ import xarray as xr
 from potfield_inv.base.checks import non_negative
 from potfield_inv.base.docstrings import documented
 from potfield_inv.base.messages import metres
-from potfield_inv.base.numerics import TINY
-from potfield_inv.base.progress import listening, report
+from potfield_inv.base.progress import report
+from potfield_inv.base.summary import as_html
 from potfield_inv.base.threads import use_workers
-from potfield_inv.base.types import Array
 from potfield_inv.defects.report import Defects, repair_parameters, repair_rows
 from potfield_inv.filtering.cautions import warn_if_draped
+from potfield_inv.filtering.levels import level_at, verdict
 from potfield_inv.filtering.operation import (
     ADAPTIVE,
     CONTINUATION_REACH,
-    Filter,
     Plan,
     wants_repair,
 )
 from potfield_inv.filtering.path import fit, mend, reported
-from potfield_inv.filtering.resolution import resolution_of
-from potfield_inv.filtering.uncertainty import (
-    far_variance,
-    interior_variance,
-    mending_variance,
-)
-from potfield_inv.filtering.whole import WholeGrid, extend_whole
-from potfield_inv.filtering.wiener import Wiener
+from potfield_inv.filtering.whole import extend_whole
 from potfield_inv.fitting.lines import line_parameters
-from potfield_inv.fitting.split import Split, split_for
 from potfield_inv.fitting.summary import shallowest_depth
 from potfield_inv.grids.checked import CheckedGrid, SpacingLike, check
 from potfield_inv.grids.labels import GridLike
@@ -41,9 +32,6 @@ from potfield_inv.grids.restore import Label, labelled
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-#: A level is supported while its expected error is below this share of its deviation.
-MOST_ERROR = 0.25
 
 
 @dataclass(frozen=True, repr=False)
@@ -86,88 +74,45 @@ class SweepResult:
         """`expected_error` over each level's standard deviation."""
         return self.grid["relative_error"].reset_coords(drop=True)
 
-    def plot(self) -> "Figure":
+    def plot(self, **style: Any) -> "Figure":
         """Draw slices, a vertical section and the errors, and return the figure."""
         from potfield_inv.plot import report
 
-        return report(self)
+        return report(self, **style)
+
+    @property
+    def _table(self) -> list[tuple[str, ...]]:
+        """A row for each level, under a row of headings."""
+        units = f" ({self._checked.units})" if self._checked.units else ""
+        columns = self.grid["distance"], self.resolution, self.expected_error
+        rows = zip(*(c.values for c in (*columns, self.relative_error)), strict=True)
+        return [
+            ("distance (m)", "resolution (m)", f"expected error{units}", "share"),
+            *(
+                (
+                    f"{down:g}",
+                    metres(finest).removesuffix(" m"),
+                    f"{error:.3g}",
+                    f"{share:.1%}",
+                )
+                for down, finest, error, share in rows
+            ),
+        ]
+
+    @property
+    def _summary(self) -> dict[str, str]:
+        deepest = f"{self.deepest:g} m. {self.reason}"
+        return repair_rows(self.defects) | {"deepest supported level": deepest}
 
     def __repr__(self) -> str:
-        units = f" ({self._checked.units})" if self._checked.units else ""
-        lines = [f"distance (m)  resolution (m)  expected error{units}"]
-        columns = (
-            self.grid["distance"],
-            self.resolution,
-            self.expected_error,
-            self.relative_error,
-        )
-        for distance, resolution, error, share in zip(
-            *(c.values for c in columns), strict=True
-        ):
-            wavelength = metres(resolution).removesuffix(" m")
-            lines.append(
-                f"{distance:12g}  {wavelength:>14}  {error:9.3g}  {share:6.1%}"
-            )
-        lines += [f"{name}: {text}" for name, text in repair_rows(self.defects).items()]
-        return "\n".join(
-            [*lines, f"deepest supported level: {self.deepest:g} m. {self.reason}"]
-        )
+        widths = [max(map(len, column)) for column in zip(*self._table, strict=True)]
+        lines = ["  ".join(map(str.rjust, row, widths)) for row in self._table]
+        lines += [f"{topic}: {text}" for topic, text in self._summary.items()]
+        return "\n".join(lines)
 
-
-@dataclass(frozen=True)
-class _Level:
-    values: Array
-    resolution: float
-    expected_error: float
-    relative_error: float
-    #: Some anomalies could not be continued this far.
-    reaches_sources: bool
-
-
-def _level(extended: WholeGrid, split: Split, defects: Defects | None) -> _Level:
-    wiener, distance = Wiener(split), split.distance
-    with listening(None):
-        adapted = extended.adapt(wiener)
-        values = adapted.apply(Filter(radial=True))
-    interior = interior_variance(adapted.blend, wiener.response)
-    interior = interior + mending_variance(defects, wiener.response)
-    error = np.sqrt(
-        interior[np.isfinite(values)].mean() + far_variance(extended, distance)
-    )
-    variation = max(float(np.nanstd((-extended.plane).add(values))), TINY)
-    model = split.model
-    resolution = resolution_of(wiener.response, distance, model.spacing, model.lines)
-    erased = split.keeps_shallow or bool(adapted.rescued and adapted.rescued.is_geology)
-    return _Level(values, resolution.overall, error, error / variation, erased)
-
-
-def _verdict(
-    distances: Array, levels: list[_Level], sources: float
-) -> tuple[float, str]:
-    """The deepest distance that is supported, and why no deeper."""
-    deepest = 0.0
-    for distance, level in zip(distances.tolist(), levels, strict=True):
-        if distance > sources:
-            return (
-                deepest,
-                f"The spectrum puts the shallowest sources at about {metres(sources)}.",
-            )
-        if level.reaches_sources:
-            return (
-                deepest,
-                f"At {distance:g} m some anomalies are too near their sources to continue.",
-            )
-        if level.relative_error > MOST_ERROR:
-            share = level.relative_error
-            return (
-                deepest,
-                f"At {distance:g} m the expected error is {share:.0%} of the field.",
-            )
-        deepest = distance
-    return (
-        deepest,
-        f"All levels are supported; sources begin at about {metres(sources)}.",
-    )
+    def _repr_html_(self) -> str:
+        levels = as_html("Depth sweep", self._table)
+        return levels + as_html("How deep is safe", self._summary.items())
 
 
 @documented
@@ -241,10 +186,11 @@ def depth_sweep(
         made, stack = [], []
         for number, distance in enumerate(levels.tolist()):
             report("Continuing", number / len(levels))
-            made.append(_level(extended, split_for(model, distance), defects))
+            level, values, _ = level_at(extended, distance, defects)
+            made.append(level)
             label = Label("depth_sweep", used, rise=-distance)
-            stack.append(labelled(checked, made[-1].values, label))
-    deepest, reason = _verdict(levels, made, sources)
+            stack.append(labelled(checked, values, label))
+    deepest, reason = verdict(made, sources)
     stacked = xr.concat(
         stack, "distance", coords="different", compat="equals"
     ).assign_coords(

@@ -9,6 +9,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from potfield_inv.base.messages import metres
+from potfield_inv.base.summary import as_html, as_text
 from potfield_inv.base.threads import use_workers
 from potfield_inv.base.types import Array
 from potfield_inv.defects.report import Defects, repair_rows
@@ -173,17 +174,26 @@ class DownwardResult:
         """The grid as it was given, with NaN for blanks."""
         return unlabelled(self._delivered)
 
-    def plot(self, *, uncertainty: bool = True) -> "Figure":
-        """Draw the maps, the spectrum and the filter, and return the figure.
+    def plot(self, *, uncertainty: bool = True, **style: Any) -> "Figure":
+        """Draw the maps, a close-up, a profile, the spectrum and the filter.
 
-        Without `uncertainty`, which takes about as long again as the
-        continuation, a summary stands in place of that map.
+        The `uncertainty` takes about as long again as the continuation. `style` is as
+        for :func:`potfield_inv.plot.report`. The figure is returned.
         """
         from potfield_inv.plot import report
 
-        return report(self, uncertainty=uncertainty and self._checked.in_memory)
+        return report(
+            self, uncertainty=uncertainty and self._checked.in_memory, **style
+        )
 
     def __repr__(self) -> str:
+        return as_text(self._summary.items())
+
+    def _repr_html_(self) -> str:
+        return as_html("Downward continuation", self._summary.items())
+
+    @property
+    def _summary(self) -> dict[str, str]:
         grid = self._checked
         units = grid.units or ""
         alpha = self.alpha if isinstance(self.alpha, str) else f"{self.alpha:.3g}"
@@ -211,4 +221,4 @@ class DownwardResult:
             rows["residual"] = f"{rms:.3g} {units}".strip() + " RMS"
             if self._was_mended:
                 rows["residual"] += " after mending"
-        return "\n".join(f"{name:13} {text}".rstrip() for name, text in rows.items())
+        return rows

@@ -1,5 +1,6 @@
 """Maps."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -7,74 +8,102 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.collections import Collection
+from matplotlib.colorbar import Colorbar
+from matplotlib.colors import FuncNorm
 from matplotlib.image import AxesImage
 from matplotlib.ticker import MaxNLocator
-from matplotlib.transforms import Affine2D
+from matplotlib.transforms import ScaledTranslation, blended_transform_factory
 
-from potfield_inv.base.types import Array
 from potfield_inv.fields.interface import InterfaceResult
 from potfield_inv.filtering.downward_result import DownwardResult
 from potfield_inv.grids.crs import axis_directions
-from potfield_inv.grids.labels import as_data_array, decoded
-from potfield_inv.grids.lattice import Lattice, lattice_of
+from potfield_inv.grids.labels import as_data_array
 from potfield_inv.grids.restore import with_coordinates
-from potfield_inv.plot.style import axes, labelled, literal
+from potfield_inv.plot.colours import Colours, colour_limits, round_ticks
+from potfield_inv.plot.sheet import Sheet
+from potfield_inv.plot.style import axes, labelled, literal, wrapped
 
-_MOST_PIXELS = 2000
-#: A map that is wider than this many metres has its axes in km.
-_WIDEST_IN_METRES = 2000
 #: A dot's area in square points: this much shared among all, within these limits.
 _DOT_INK, _DOT_SIZES = 5000, (8, 60)
-
-
-def thinned(grid: xr.DataArray) -> tuple[Array, Lattice, int]:
-    """No more values than a map can show, their grid's lattice, and the stride."""
-    lattice = lattice_of(grid)
-    stride = -(-max(lattice.shape) // _MOST_PIXELS)
-    values = np.asarray(lattice.arrange(grid)[::stride, ::stride])
-    return decoded(grid, values)[0], lattice, stride
-
-
-def colour_limits(*grids: xr.DataArray, centred: bool = False) -> tuple[float, float]:
-    """Limits that hold all but the extreme 1% of every grid's values."""
-    ranges = np.array([np.nanpercentile(thinned(g)[0], (0.5, 99.5)) for g in grids])
-    top = float(abs(ranges).max())
-    return (-top, top) if centred else (float(ranges.min()), float(ranges.max()))
+#: A colour bar is this many inches wide, and has this many ticks if its scale is not linear.
+_BAR_WIDTH, _BAR_TICKS = 0.14, 7
+#: Matplotlib allows a tick's label the room of this many characters, with the gap after it.
+_TICK_ROOM = 4
+#: Characters in one line of its label.
+LABEL_WIDTH = 24
 
 
 def colour_label(grid: xr.DataArray) -> str:
     name = grid.attrs.get("long_name") or grid.name or "Field"
-    return labelled(literal(name, 28), grid.attrs.get("units"))
+    return labelled(literal(name), grid.attrs.get("units"))
+
+
+def mark_true_values(bar: Colorbar, label: str) -> None:
+    bar.set_label(wrapped(label, LABEL_WIDTH))
+    if isinstance(bar.norm, FuncNorm):
+        values = round_ticks(bar.norm, _BAR_TICKS)
+        bar.set_ticks(values, labels=[f"{v:.12g}".replace("-", "−") for v in values])
+    else:
+        bar.ax.ticklabel_format(useOffset=False, scilimits=(-4, 6))
 
 
 def add_colourbar(image: AxesImage | Collection, label: str) -> None:
     """A colour bar as tall as the map, whatever the map's shape."""
     ax = image.axes
     assert isinstance(ax, Axes)
-    width = 0.045 * min(1, ax.get_data_ratio())
-    bar = ax.figure.colorbar(
-        image, cax=ax.inset_axes((1 + width, 0, width, 1)), extend="both"
-    )
-    bar.set_label(label)
-    bar.ax.ticklabel_format(useOffset=False, scilimits=(-4, 6))
+    right_foot = ScaledTranslation(1, 0, ax.transAxes)  # type: ignore[arg-type]
+    inches_right = ax.figure.dpi_scale_trans + right_foot
+    along_side = blended_transform_factory(inches_right, ax.transAxes)
+    beside = ax.inset_axes((_BAR_WIDTH, 0, _BAR_WIDTH, 1), transform=along_side)
+    mark_true_values(ax.figure.colorbar(image, cax=beside, extend="both"), label)
 
 
-def ticks() -> MaxNLocator:
+class _SpacedTicks(MaxNLocator):
     """Few enough that long eastings do not run together."""
-    return MaxNLocator("auto", steps=[1, 2, 5, 10])
+
+    def tick_values(self, vmin: float, vmax: float) -> Any:
+        self.set_params(nbins="auto", steps=[1, 2, 5, 10], min_n_ticks=1)
+        longest = max(len(f"{tick:.10g}") for tick in super().tick_values(vmin, vmax))
+        room = self.axis.get_tick_space() * _TICK_ROOM  # type: ignore[union-attr]
+        bins = int(np.clip(room / (longest + 1), 1, 9))
+        self.set_params(nbins=bins, min_n_ticks=min(bins, 2))
+        return super().tick_values(vmin, vmax)
 
 
-def axis_scale(lattice: Lattice) -> float:
-    """What a map's axes multiply the coordinates by: they are in degrees, km or metres."""
-    if lattice.geographic:
-        return 1
-    metres = float(lattice.units[0] or 1)
-    return metres / 1000 if _is_in_km(lattice) else metres
+def frame(ax: Axes, sheet: Sheet) -> None:
+    """Give the axes the sheet's ground: true to scale, and with north up."""
+    x, y = sheet.corners(sheet.to_axes)
+    x_way, y_way = axis_directions(sheet.lattice.crs)
+    ax.set(
+        xlim=sorted((x.min(), x.max()), reverse=x_way == "west"),
+        ylim=sorted((y.min(), y.max()), reverse=y_way == "south"),
+        xlabel=sheet.axis_names[0],
+        ylabel=sheet.axis_names[1],
+        aspect=sheet.aspect,
+        facecolor="0.88",
+    )
+    ax.ticklabel_format(useOffset=False, style="plain")
+    ax.xaxis.set_major_locator(_SpacedTicks())
 
 
-def _is_in_km(lattice: Lattice) -> bool:
-    width = lattice.shape[1] * lattice.steps[1] * float(lattice.units[0] or 1)
-    return width > _WIDEST_IN_METRES
+def draw(
+    ax: Axes, sheet: Sheet, colours: Colours, title: str | None, label: str | None
+) -> AxesImage:
+    """With a colour bar, if there is a `label` for one."""
+    placed: dict[str, Any] = {
+        "origin": "lower",
+        "interpolation": "hermite" if colours.steep else None,
+        "transform": sheet.to_axes + ax.transData,
+    }
+    image = ax.imshow(sheet.values, colours.cmap, colours.norm, **placed)
+    if colours.steep:
+        ax.imshow(colours.light(sheet), **placed)
+    frame(ax, sheet)
+    if title:
+        ax.set_title(title)
+    if label is not None:
+        add_colourbar(image, label)
+    return image
 
 
 def field(
@@ -86,6 +115,9 @@ def field(
     cmap: Any = "viridis",
     label: str | None = None,
     colorbar: bool = True,
+    like: Sequence[xr.DataArray] | xr.DataArray = (),
+    equalise: bool | None = None,
+    shade: bool | None = None,
 ) -> AxesImage:
     """Draw a grid as a map, true to scale and with north up.
 
@@ -98,67 +130,40 @@ def field(
     title, label : str, optional
         Text for the map and for its colour bar.
     limits : (float, float), optional
-        The ends of the colour scale. By default they leave out the extreme 1%.
+        The ends of the colour scale. By default they leave out the extremes.
     cmap : str or Colormap
         The colours.
     colorbar : bool
-        Whether to draw a colour bar.
+        Whether to draw a colour bar. It is always in true values.
+    like : grid or list of grids, optional
+        Those that set the stretch and the light, in place of `grid`. Give the same to
+        every map that is to be compared.
+    equalise, shade : bool, optional
+        Whether each colour covers about as much of the map, and whether a sun in the
+        north-east lights it. Both are on, unless `limits` is given.
     """
-    grid, ax = as_data_array(grid), axes(ax)
-    values, lattice, stride = thinned(grid)
-    directions = axis_directions(lattice.crs)
-    if lattice.geographic:
-        names: tuple[str, ...] = "Longitude (°)", "Latitude (°)"
-        aspect = 1 / np.cos(np.radians(lattice.position(lattice.shape[0] / 2, 0)[1]))
-    else:
-        unit = "km" if _is_in_km(lattice) else "m"
-        names = tuple(f"{way.capitalize()}ing ({unit})" for way in directions)
-        aspect = 1
-    place = Affine2D().scale(stride * lattice.steps[1], stride * lattice.steps[0])
-    place = (
-        place.rotate(lattice.rotation)
-        .translate(*lattice.origin)
-        .scale(axis_scale(lattice))
+    grid = as_data_array(grid)
+    sheet = Sheet.of(grid)
+    others = [like] if isinstance(like, xr.DataArray | xr.Dataset) else like
+    colours = Colours.of(
+        *([Sheet.of(other) for other in others] or [sheet]),
+        limits=limits,
+        cmap=cmap,
+        equalise=limits is None if equalise is None else equalise,
+        shade=limits is None if shade is None else shade,
     )
-    low, high = limits or colour_limits(grid)
-    image = ax.imshow(
-        values,
-        cmap,
-        vmin=low,
-        vmax=high,
-        origin="lower",
-        aspect=aspect,
-        transform=place + ax.transData,
-    )
-    rows, columns = values.shape
-    x, y = place.transform(
-        [(i, j) for i in (-0.5, columns - 0.5) for j in (-0.5, rows - 0.5)]
-    ).T
-    ax.set(
-        xlim=sorted((x.min(), x.max()), reverse=directions[0] == "west"),
-        ylim=sorted((y.min(), y.max()), reverse=directions[1] == "south"),
-        xlabel=names[0],
-        ylabel=names[1],
-    )
-    ax.set_facecolor("0.88")
-    ax.ticklabel_format(useOffset=False, style="plain")
-    ax.xaxis.set_major_locator(ticks())
-    if title:
-        ax.set_title(title)
-    if colorbar:
-        add_colourbar(image, colour_label(grid) if label is None else label)
-    return image
+    label = colour_label(grid) if label is None else label
+    return draw(axes(ax), sheet, colours, title, label if colorbar else None)
 
 
 def solutions(
     table: pd.DataFrame, grid: xr.DataArray | xr.Dataset, *, ax: Axes | None = None
 ) -> Collection:
     """Draw what `euler_depths` found, coloured by depth, over its grid in grey."""
-    ax, lattice = axes(ax), lattice_of(as_data_array(grid))
-    field(
-        grid, ax=ax, title=f"{len(table):,} sources", cmap="gray", colorbar=False
-    ).set_alpha(0.7)
-    x, y = axis_scale(lattice) * table.iloc[:, :2].to_numpy().T
+    ax, sheet = axes(ax), Sheet.of(grid)
+    grey = Colours.of(sheet, cmap="gray")
+    draw(ax, sheet, grey, f"{len(table):,} sources", None).set_alpha(0.7)
+    x, y = sheet.scale * table.iloc[:, :2].to_numpy().T
     size = np.clip(_DOT_INK / max(len(table), 1), *_DOT_SIZES)
     low, high = np.percentile(table["depth"], (2, 98)) if len(table) else (0, 1)
     dots = ax.scatter(
@@ -179,14 +184,9 @@ def solutions(
 def uncertainty(result: DownwardResult, *, ax: Axes | None = None) -> AxesImage:
     """Map a continuation's standard error."""
     grid = with_coordinates(result._checked, result.uncertainty)
-    return field(
-        grid,
-        ax=ax,
-        title="Uncertainty at the new level",
-        limits=(0, colour_limits(grid)[1]),
-        cmap="magma",
-        label=labelled("Standard error", grid.attrs.get("units")),
-    )
+    sheet, label = Sheet.of(grid), labelled("Standard error", grid.attrs.get("units"))
+    title = "Uncertainty at the new level"
+    return draw(axes(ax), sheet, Colours.of_errors(sheet), title, label)
 
 
 def residual(
@@ -197,11 +197,6 @@ def residual(
     if isinstance(result, DownwardResult) and result._was_mended:
         residual, title = result._left_of(result._checked), "Residual after mending"
     grid = with_coordinates(result._checked, residual)
-    return field(
-        grid,
-        ax=ax,
-        title=title,
-        limits=colour_limits(grid, centred=True),
-        cmap="RdBu_r",
-        label=labelled("Residual", grid.attrs.get("units")),
-    )
+    sheet, label = Sheet.of(grid), labelled("Residual", grid.attrs.get("units"))
+    colours = Colours.about_zero(colour_limits(sheet, centred=True)[1])
+    return draw(axes(ax), sheet, colours, title, label)

@@ -1,9 +1,9 @@
 """Maps of a grid's defects."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import xarray as xr
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
@@ -16,6 +16,8 @@ from potfield_inv.defects.report import Defects
 from potfield_inv.grids.checked import CheckedGrid
 from potfield_inv.grids.restore import drawn_lattice, unlabelled, with_coordinates
 from potfield_inv.plot import maps
+from potfield_inv.plot.colours import Colours
+from potfield_inv.plot.sheet import Sheet
 from potfield_inv.plot.style import axes, labelled
 
 #: The colours of what is mended, and of what is left alone. Both stand out on viridis.
@@ -41,61 +43,67 @@ def _mark(finding: Finding, grid: CheckedGrid) -> Array:
     return finding.places.mean(0) + np.outer((-0.5, 0.5), _MARK * sides.min() * along)
 
 
-def _shade_border(image: AxesImage, mended: xr.DataArray) -> Patch:
+def without_border(delivered: Sheet, mended: Sheet) -> tuple[Sheet, Sheet]:
+    """A constant border must not set the colours."""
+    inside = np.where(np.isfinite(mended.values), delivered.values, np.nan)
+    return replace(delivered, values=inside), mended
+
+
+def _shade_border(ax: Axes, delivered: Sheet, mended: Sheet) -> Patch:
     """Colour the nodes that have become blank, and return a key for them."""
-    was_data = np.isfinite(np.ma.asarray(image.get_array()).filled(np.nan))
-    border = was_data & np.isnan(maps.thinned(mended)[0])
-    colour = _COLOURS[True]
-    image.axes.imshow(
-        np.where(border, 1, np.nan),
-        ListedColormap([colour]),
+    is_border = np.isfinite(delivered.values) & np.isnan(mended.values)
+    ax.imshow(
+        np.where(is_border, 1, np.nan),
+        ListedColormap([_COLOURS[True]]),
         origin="lower",
-        aspect=image.axes.get_aspect(),
-        transform=image.get_transform(),
+        aspect=delivered.aspect,
+        transform=delivered.to_axes + ax.transData,
     )
-    return Patch(color=colour)
+    return Patch(color=_COLOURS[True])
 
 
-def defects(found: Defects, *, ax: Axes | None = None) -> AxesImage:
-    """Map a grid as it was delivered, with its defects marked."""
-    grid, ax = found._repair.delivered, axes(ax)
-    delivered, mended = (
-        with_coordinates(grid, g) for g in (unlabelled(grid), found.grid)
-    )
-    image = maps.field(
-        delivered, ax=ax, title="As delivered", limits=maps.colour_limits(mended)
-    )
+def mark_defects(ax: Axes, found: Defects, delivered: Sheet, mended: Sheet) -> None:
+    """On a map of the delivered grid."""
+    grid = found._repair.delivered
     ax.set_autoscale_on(False)
-    lattice = drawn_lattice(grid)
     keys: dict[str, Artist] = {}
     for finding in found._repair.mend.findings:
         name = finding.kind.capitalize() + ("" if finding.mended else "? Left alone")
         if finding.kind == "border":
-            keys[name] = _shade_border(image, mended)
+            keys[name] = _shade_border(ax, delivered, mended)
             continue
-        east, north = np.array(
-            lattice.position(*_mark(finding, grid).T)
-        ) * maps.axis_scale(lattice)
+        places = drawn_lattice(grid).position(*_mark(finding, grid).T)
         (keys[name],) = ax.plot(
-            east, north, color=_COLOURS[finding.mended], **_STYLES[finding.kind]
+            *delivered.scale * np.array(places),
+            color=_COLOURS[finding.mended],
+            **_STYLES[finding.kind],
         )
     if keys:
         ax.legend(keys.values(), keys, fontsize="small", facecolor="0.7")
+
+
+def defects(found: Defects, *, ax: Axes | None = None, **style: Any) -> AxesImage:
+    """Map a grid as it was delivered, with its defects marked.
+
+    The colours are those of the mended grid. `style` is as for :func:`report`.
+    """
+    grid, ax = found._repair.delivered, axes(ax)
+    given = with_coordinates(grid, unlabelled(grid))
+    delivered, mended = Sheet.of(given), Sheet.of(with_coordinates(grid, found.grid))
+    colours = Colours.of(mended, **style)
+    image = maps.draw(ax, delivered, colours, "As delivered", maps.colour_label(given))
+    mark_defects(ax, found, delivered, mended)
     return image
+
+
+def colours_of_removed(sheet: Sheet) -> Colours:
+    """Spikes are too few for a percentile of all nodes to see."""
+    sizes = abs(sheet.values[np.isfinite(sheet.values) & (sheet.values != 0)])
+    return Colours.about_zero(np.percentile(sizes, _PERCENT_SHOWN) if sizes.size else 1)
 
 
 def removed(found: Defects, *, ax: Axes | None = None) -> AxesImage:
     """Map what a repair removes. It should hold no geology."""
     grid = with_coordinates(found._repair.delivered, found.removed)
-    # Spikes are too few for a percentile of all nodes to see.
-    values = maps.thinned(grid)[0]
-    sizes = abs(values[np.isfinite(values) & (values != 0)])
-    top = float(np.percentile(sizes, _PERCENT_SHOWN)) if sizes.size else 1
-    return maps.field(
-        grid,
-        ax=ax,
-        title="Removed",
-        limits=(-top, top),
-        cmap="RdBu_r",
-        label=labelled("Removed", grid.attrs.get("units")),
-    )
+    sheet, label = Sheet.of(grid), labelled("Removed", grid.attrs.get("units"))
+    return maps.draw(axes(ax), sheet, colours_of_removed(sheet), "Removed", label)

@@ -13,8 +13,9 @@ from potfield_inv.base.messages import metres
 from potfield_inv.base.numerics import rms
 from potfield_inv.base.types import Array
 from potfield_inv.grids.labels import as_data_array
-from potfield_inv.grids.lattice import lattice_of
 from potfield_inv.plot import maps
+from potfield_inv.plot.colours import Colours
+from potfield_inv.plot.sheet import Sheet
 from potfield_inv.plot.style import labelled
 
 _MOST_DOTS = 60_000
@@ -25,7 +26,7 @@ _SIDE, _LABELS = 5.0, (2.2, 0.9)
 
 
 def _dots(
-    ax: Axes, like: Axes, places: Array, values: Array, **colours: Any
+    ax: Axes, like: Sheet, places: Array, values: Array, colours: Colours
 ) -> PathCollection:
     """Values at points, on the same ground as another map."""
     # At random, as every so many along even lines would draw a pattern of its own.
@@ -38,18 +39,15 @@ def _dots(
         c=values[shown],
         linewidths=0,
         rasterized=True,
-        **colours,
+        cmap=colours.cmap,
+        norm=colours.norm,
     )
-    ax.set(xlim=like.get_xlim(), ylim=like.get_ylim(), aspect=like.get_aspect())
-    ax.set(xlabel=like.get_xlabel(), ylabel=like.get_ylabel(), facecolor="0.88")
-    ax.ticklabel_format(useOffset=False, style="plain")
-    ax.xaxis.set_major_locator(maps.ticks())
+    maps.frame(ax, like)
     return dots
 
 
-def _about_zero(values: Array) -> dict[str, Any]:
-    top = float(np.nanpercentile(abs(values), 99)) or 1
-    return {"cmap": "RdBu_r", "vmin": -top, "vmax": top}
+def _about_zero(values: Array) -> Colours:
+    return Colours.about_zero(float(np.nanpercentile(abs(values), 99)))
 
 
 def _panels(count: int, shape: Array) -> tuple[Figure, list[Axes]]:
@@ -64,7 +62,11 @@ def _panels(count: int, shape: Array) -> tuple[Figure, list[Axes]]:
 
 
 def gridding(
-    gridder: Any, coordinates: Any, data: Any, grid: xr.DataArray | xr.Dataset
+    gridder: Any,
+    coordinates: Any,
+    data: Any,
+    grid: xr.DataArray | xr.Dataset,
+    **style: Any,
 ) -> Figure:
     """Draw the readings, the map, what levelling took out, and the misfit of left-out lines.
 
@@ -76,23 +78,24 @@ def gridding(
         What it was fitted to.
     grid : xarray.DataArray
         The map that it made, on the same coordinates.
+    **style
+        As for :func:`report`.
     """
     grid = as_data_array(grid)
-    lattice, units = lattice_of(grid), grid.attrs.get("units")
-    is_levelled, scale = hasattr(gridder, "corrections_"), maps.axis_scale(lattice)
+    sheet, units = Sheet.of(grid), grid.attrs.get("units")
+    is_levelled, scale = hasattr(gridder, "corrections_"), sheet.scale
     figure, (tracks, mapped, *more, missed) = _panels(
-        3 + is_levelled, np.multiply(lattice.shape, lattice.steps)
+        3 + is_levelled, np.array([sheet.tallness, 1])
     )
-    image = maps.field(grid, ax=mapped, title="The map")
+    colours = Colours.of(sheet, **style)
+    maps.draw(mapped, sheet, colours, "The map", maps.colour_label(grid))
     places = scale * np.array([np.ravel(along) for along in coordinates[:2]])
-    dots = _dots(
-        tracks, mapped, places, np.ravel(data), cmap=image.cmap, norm=image.norm
-    )
+    dots = _dots(tracks, sheet, places, np.ravel(data), colours)
     maps.add_colourbar(dots, maps.colour_label(grid))
     tracks.set_title("The readings, as taken")
     if is_levelled:
         taken, spikes = gridder.line_errors_.ravel(), gridder.spikes_.ravel()
-        dots = _dots(more[0], mapped, places, taken, **_about_zero(taken))
+        dots = _dots(more[0], sheet, places, taken, _about_zero(taken))
         maps.add_colourbar(dots, labelled("Offset, drift and heading error", units))
         lag = f"a lag of {metres(abs(gridder.lag_))}" if gridder.lag_ else "no lag"
         more[0].set_title(f"Taken out, with {lag} and {spikes.sum():,} spikes (×)")
@@ -100,7 +103,7 @@ def gridding(
     out = gridder.left_out()
     misfit = out.misfit.to_numpy()
     places = scale * out[["easting", "northing"]].to_numpy().T
-    dots = _dots(missed, mapped, places, misfit, **_about_zero(misfit))
+    dots = _dots(missed, sheet, places, misfit, _about_zero(misfit))
     maps.add_colourbar(dots, labelled("Reading less prediction", units))
     missed.set_title(
         f"{'Lines' if is_levelled else 'Readings'} left out: RMS misfit {rms(misfit):.3g}"

@@ -6,9 +6,12 @@ from matplotlib.axes import Axes
 from matplotlib.collections import QuadMesh
 from matplotlib.lines import Line2D
 
-from potfield_inv.fields.sweep import MOST_ERROR, SweepResult
+from potfield_inv.fields.sweep import SweepResult
+from potfield_inv.filtering.levels import MOST_ERROR
 from potfield_inv.grids.restore import with_coordinates
-from potfield_inv.plot.maps import colour_label
+from potfield_inv.plot.colours import Colours
+from potfield_inv.plot.maps import colour_label, mark_true_values
+from potfield_inv.plot.sheet import Sheet
 from potfield_inv.plot.style import BLUE, GREY, ORANGE, axes
 
 
@@ -19,6 +22,11 @@ def level(result: SweepResult, index: int) -> xr.DataArray:
     )
 
 
+def safe_index(result: SweepResult) -> int:
+    """Of the deepest supported level, or of the first if none is."""
+    return int(np.searchsorted(result.grid["distance"].values, result.deepest))
+
+
 def section(
     result: SweepResult,
     *,
@@ -26,19 +34,24 @@ def section(
     limits: tuple[float, float] | None = None,
 ) -> QuadMesh:
     """Draw a vertical section, along the row where the field sharpens most."""
-    ax, checked, distances = axes(ax), result._checked, result.grid["distance"].values
+    sheets = Sheet.of(level(result, 0)), Sheet.of(level(result, safe_index(result)))
+    colours = Colours.of(*sheets, limits=limits, equalise=limits is None, shade=False)
+    return section_in(colours, result, axes(ax))
+
+
+def section_in(colours: Colours, result: SweepResult, ax: Axes) -> QuadMesh:
+    checked, distances = result._checked, result.grid["distance"].values
     lattice = checked.lattice
     stack = np.array([lattice.arrange(grid) for grid in result.grid])
-    change = np.nan_to_num(
-        stack[np.searchsorted(distances, result.deepest)] - checked.values
-    )
+    change = np.nan_to_num(stack[safe_index(result)] - checked.values)
     row = int((change**2).sum(1).argmax())
     along = np.arange(lattice.shape[1]) * checked.spacing[1] / 1000
     rows = stack[:, row]
     if distances[0]:
         rows, distances = np.vstack([checked.values[row], rows]), np.r_[0, distances]
-    low, high = limits or (None, None)
-    mesh = ax.pcolormesh(along, distances, rows, vmin=low, vmax=high, rasterized=True)
+    mesh = ax.pcolormesh(
+        along, distances, rows, cmap=colours.cmap, norm=colours.norm, rasterized=True
+    )
     ax.axhline(result.deepest, color=ORANGE, ls="--", label="Deepest supported level")
     ax.set(ylabel="Distance down (m)", xlabel="Distance along the row (km)")
     ax.set_title(
@@ -46,9 +59,8 @@ def section(
     )
     ax.invert_yaxis()
     ax.legend(loc="lower right")
-    ax.figure.colorbar(
-        mesh, ax=ax, label=colour_label(result.grid), extend="both", pad=0.02
-    )
+    bar = ax.figure.colorbar(mesh, ax=ax, extend="both", pad=0.02)
+    mark_true_values(bar, colour_label(result.grid))
     return mesh
 
 

@@ -39,8 +39,8 @@ class Outside:
     overview: Readings
     #: The lower Cholesky factor of their covariance.
     root: Array
-    #: Of the coarsest: how much each counts as rim, and its error as the others predict it, over
-    #: the deviation that the model expects.
+    #: Of the coarsest: how much each counts as rim, and its error as the others predict it,
+    #: over the deviation that the model expects.
     on_rim: Array
     misfit: Array
 

@@ -1,0 +1,61 @@
+"""The command that writes a web page."""
+
+import os
+import shlex
+import subprocess
+from pathlib import Path
+from typing import Annotated
+
+from typer import Context, Option
+
+import potfield_inv as pfi
+from potfield_inv.cli import options as o
+from potfield_inv.cli import style
+from potfield_inv.cli.batch import each_file
+from potfield_inv.cli.files import table
+from potfield_inv.page.report import check_page
+
+
+def _as_typed(words: list[str]) -> str:
+    """Quoted for this system's shell."""
+    join = subprocess.list2cmdline if os.name == "nt" else shlex.join
+    return join(["potfield-inv", *words])
+
+
+@style.styled
+def report(
+    context: Context,
+    source: o.Input,
+    distance: o.Distance,
+    output: Annotated[
+        Path, Option("--output", "-o", metavar="PAGE", help="An .html file.")
+    ],
+    noise: o.Noise = None,
+    line_spacing: o.LineSpacing = None,
+    line_azimuth: o.LineAzimuth = None,
+    repair: o.Repair = None,
+    variable: o.Variable = None,
+    crs: o.Crs = None,
+    force: o.Force = False,
+    workers: o.Workers = None,
+) -> None:
+    """Continue a grid, and write a web page on which to judge the result."""
+    check_page(output, force)
+
+    def work(path: Path) -> str:
+        grid = pfi.read_grid(path, variable=variable, crs=crs)
+        result = pfi.write_report(
+            grid.rename(grid.name or path.stem),
+            distance,
+            output,
+            noise=noise,
+            line_spacing=line_spacing,
+            line_azimuth=line_azimuth,
+            repair=repair,
+            made_by=_as_typed(context.obj),
+            workers=workers,
+            **style.chosen(),
+        )
+        return f"{result!r}\n{table({'wrote': output})}"
+
+    each_file([source], work)

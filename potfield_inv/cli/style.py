@@ -1,0 +1,56 @@
+"""The options that say how maps are coloured, which every command that draws one takes."""
+
+import inspect
+from collections.abc import Callable
+from contextvars import ContextVar
+from functools import wraps
+from typing import Annotated, Any
+
+from typer import Option
+
+from potfield_inv.cli.options import keyword, with_parameters
+
+_OPTIONS = {
+    "equalise": Annotated[
+        bool | None,
+        Option(
+            "--equalise/--linear",
+            help="Equalise the colours of maps, as by default, or keep them linear.",
+            show_default=False,
+        ),
+    ],
+    "shade": Annotated[
+        bool | None,
+        Option(help="Light maps with a sun, as by default.", show_default=False),
+    ],
+    "cmap": Annotated[
+        str | None, Option(help="A colour map of Matplotlib's, in place of viridis.")
+    ],
+}
+_chosen: ContextVar[dict[str, Any]] = ContextVar("style")
+
+
+def chosen() -> dict[str, Any]:
+    """What the user asked for, as the functions of `plot` take it."""
+    return _chosen.get({})
+
+
+def styled(command: Callable[..., None]) -> Callable[..., None]:
+    """The command with those options. They are `chosen` while it runs."""
+
+    @wraps(command)
+    def run(**arguments: Any) -> None:
+        given = {name: arguments.pop(name) for name in _OPTIONS}
+        if given["cmap"] is not None:
+            from potfield_inv.plot.colours import colour_map
+
+            colour_map(given["cmap"])  # A wrong name is refused before the work.
+        token = _chosen.set({k: v for k, v in given.items() if v is not None})
+        try:
+            command(**arguments)
+        finally:
+            _chosen.reset(token)
+
+    own = inspect.signature(command).parameters.values()
+    added = [keyword(name, kind, None) for name, kind in _OPTIONS.items()]
+    return with_parameters(run, [*own, *added])

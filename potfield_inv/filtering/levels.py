@@ -1,0 +1,89 @@
+"""One extended grid at several depths, and how deep the data allow."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from potfield_inv.base.messages import metres
+from potfield_inv.base.numerics import TINY
+from potfield_inv.base.progress import listening
+from potfield_inv.base.types import Array
+from potfield_inv.defects.report import Defects
+from potfield_inv.filtering.extended import ExtendedGrid
+from potfield_inv.filtering.operation import Filter
+from potfield_inv.filtering.resolution import resolution_of
+from potfield_inv.filtering.uncertainty import (
+    far_variance,
+    interior_variance,
+    mending_variance,
+    standard_error,
+)
+from potfield_inv.filtering.wiener import Wiener
+from potfield_inv.fitting.split import split_for
+
+#: A level is supported while its expected error is below this share of its deviation.
+MOST_ERROR = 0.25
+
+
+@dataclass(frozen=True)
+class Level:
+    """What is to be said of a continuation by one distance."""
+
+    distance: float
+    resolution: float
+    expected_error: float
+    relative_error: float
+    #: Some anomalies could not be continued this far.
+    reaches_sources: bool
+
+
+def level_at(
+    extended: ExtendedGrid,
+    distance: float,
+    defects: Defects | None,
+    with_errors: bool = False,
+) -> tuple[Level, Array, Array | None]:
+    """The level, its values with the adaptive α, and their standard errors if wanted."""
+    assert extended.fit is not None
+    model = extended.fit.model
+    split = split_for(model, distance)
+    wiener = Wiener(split)
+    with listening(None):
+        adapted = extended.adapt(wiener)
+        values = adapted.apply(Filter(radial=True))
+    blend, response = adapted.blend, wiener.response
+    interior = interior_variance(blend, response) + mending_variance(defects, response)
+    error = np.sqrt(
+        interior[np.isfinite(values)].mean() + far_variance(extended, distance)
+    )
+    variation = max(float(np.nanstd((-extended.plane).add(values))), TINY)
+    resolution = resolution_of(response, distance, model.spacing, model.lines)
+    erased = split.keeps_shallow or bool(adapted.rescued and adapted.rescued.is_geology)
+    level = Level(distance, resolution.overall, error, error / variation, erased)
+    errors = standard_error(extended, blend, response, defects) if with_errors else None
+    return level, values, errors
+
+
+def _objection(level: Level, sources: float) -> str | None:
+    at = f"At {level.distance:g} m"
+    if level.distance > sources:
+        return f"The spectrum puts the shallowest sources at about {metres(sources)}."
+    if level.reaches_sources:
+        return f"{at} some anomalies are too near their sources to continue."
+    if level.relative_error > MOST_ERROR:
+        return f"{at} the expected error is {level.relative_error:.0%} of the field."
+    return None
+
+
+def verdict(levels: Sequence[Level], sources: float) -> tuple[float, str]:
+    """The deepest distance that is supported, and why no deeper."""
+    deepest = 0.0
+    for level in levels:
+        if objection := _objection(level, sources):
+            return deepest, objection
+        deepest = level.distance
+    return (
+        deepest,
+        f"All levels are supported; sources begin at about {metres(sources)}.",
+    )

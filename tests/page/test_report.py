@@ -1,0 +1,213 @@
+"""The page is driven in Chromium, with the network off."""
+
+import io
+import shutil
+
+import matplotlib.image
+import numpy as np
+import pytest
+from programs import require
+from synthetic import magnetic, noisy, ragged, rotated
+
+import potfield_inv as pfi
+from potfield_inv.grids.lattice import lattice_of
+from potfield_inv.page import content
+
+HOSTILE = "</script><img src=x onerror=alert(1)> & $x$"
+QUIET = "background-networking", "component-update", "sync", "quic"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = shutil.which("chromium") or shutil.which("google-chrome")
+    require(path, "Chromium")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        flags = [f"--disable-{what}" for what in QUIET]
+        yield playwright.chromium.launch(executable_path=path, args=flags)
+
+
+@pytest.fixture
+def opened(browser):
+    """Opens a file. Any error on the console, or any request, then fails the test."""
+    size = {"width": 1200, "height": 800}
+    page, faults = browser.new_page(offline=True, viewport=size), []
+    page.on("console", lambda said: faults.append(said.text))
+    page.on("pageerror", faults.append)
+    page.on("request", lambda sent: sent.url.startswith("http") and faults.append(sent))
+
+    def open_file(path):
+        page.goto(path.as_uri())
+        page.locator("#map").evaluate("map => map.scrollIntoView()")
+        return page
+
+    yield open_file
+    page.close()
+    assert faults == []
+
+
+@pytest.fixture(scope="module")
+def survey(tmp_path_factory):
+    grid = ragged(noisy(magnetic(200), 0.002)) + 57_000
+    grid[40, 30] += 60
+    grid = grid.rename(HOSTILE).assign_attrs(units="<b>nT")
+    path = tmp_path_factory.mktemp("page") / "report.html"
+    return grid, pfi.write_report(grid, 200, path), path
+
+
+def picture(page):
+    shot = page.locator("#map").screenshot()
+    return matplotlib.image.imread(io.BytesIO(shot))[60:]  # Below the labels.
+
+
+def changed_columns(before, after):
+    """As shares of the width."""
+    differs = (abs(before - after).max(-1) > 0.02).mean(0) > 0.1
+    return np.flatnonzero(differs) / len(differs)
+
+
+def point_at(page, grid, east, north):
+    """Move the pointer to a place, on a map that is true to scale and has north up."""
+    lattice, box = lattice_of(grid), page.locator("#map svg").bounding_box()
+    rows, columns = np.array(lattice.shape) - 0.5
+    x, y = lattice.position(np.array([[-0.5], [rows]]), np.array([-0.5, columns]))
+    assert box["width"] / box["height"] == pytest.approx(np.ptp(x) / np.ptp(y), 0.01)
+    page.mouse.move(
+        box["x"] + box["width"] * (east - x.min()) / np.ptp(x),
+        box["y"] + box["height"] * (y.max() - north) / np.ptp(y),
+    )
+    page.locator("#x", has_text=f"{east:.0f}"[:-1]).wait_for(timeout=5000)
+    return {
+        cell.get_attribute("id"): cell.inner_text()
+        for cell in page.locator("#readout td").all()
+    }
+
+
+def assert_reads(page, grid, row, column, **expected):
+    east, north = (float(grid[row, column][axis]) for axis in ("easting", "northing"))
+    read = point_at(page, grid, east, north)
+    assert (float(read["x"]), float(read["y"])) == pytest.approx((east, north), abs=0.1)
+    for name, values in expected.items():
+        decimals = len(read[name].partition(".")[2])
+        assert read[name] == f"{float(values[row, column]):.{decimals}f}"
+        assert decimals >= 2
+
+
+def test_the_swipe_changes_the_picture_where_it_passes(opened, survey):
+    page = opened(survey[2])
+    before, box = picture(page), page.locator("#map").bounding_box()
+    page.locator(".grip").hover()
+    page.mouse.down()
+    page.mouse.move(box["x"] + 0.25 * box["width"], 300)
+    page.mouse.up()
+    columns = changed_columns(before, picture(page))
+    assert len(columns) > 0.2 * box["width"]
+    assert (columns.min(), columns.max()) == pytest.approx((0.25, 0.5), abs=0.02)
+
+
+@pytest.mark.parametrize("control", ["depth", "error", "mended"])
+def test_the_slider_and_the_layers_change_only_the_right_side(opened, survey, control):
+    page = opened(survey[2])
+    before = picture(page)
+    if control == "depth":
+        page.locator("#depth").fill("4")
+    else:
+        page.check(f"[value={control}]")
+    columns = changed_columns(before, picture(page))
+    assert len(columns) > 200
+    assert columns.min() > 0.49
+
+
+def test_the_values_under_the_pointer_are_the_grids(opened, survey):
+    grid, result, path = survey
+    page = opened(path)
+    layers = {"field": result.grid, "error": result.uncertainty}
+    for node in [(40, 30), (70, 85), (20, 100)]:
+        assert_reads(
+            page, grid, *node, observed=grid, mended=result.defects.removed, **layers
+        )
+    corner = point_at(page, grid, float(grid.easting[2]), float(grid.northing[2]))
+    assert corner["observed"] == corner["field"] == "blank"
+    page.locator("#depth").fill("1")
+    assert_reads(page, grid, 45, 50, field=pfi.downward_continuation(grid, 100))
+
+
+def test_the_pointer_follows_a_zoom_and_a_pan(opened, survey):
+    grid, result, path = survey
+    page = opened(path)
+    first = page.locator("#map svg").bounding_box()
+    page.click(".leaflet-control-zoom-in")
+    page.mouse.move(200, 400)
+    page.mouse.down()
+    page.mouse.move(260, 430, steps=3)
+    page.wait_for_timeout(200)  # Or the map would coast on.
+    page.mouse.up()
+    now = page.locator("#map svg").bounding_box()
+    assert now["width"] == pytest.approx(2 * first["width"], abs=3)
+    assert now["x"] == pytest.approx(first["x"] - first["width"] / 2 + 60, abs=3)
+    assert_reads(page, grid, 42, 52, observed=grid, field=result.grid)
+
+
+def test_a_rotated_grid_has_north_up(opened, tmp_path):
+    grid = rotated(noisy(magnetic(100)))
+    result = pfi.write_report(grid, 50, tmp_path / "a.html")
+    page = opened(tmp_path / "a.html")
+    assert_reads(page, grid, 70, 20, observed=grid, field=result.grid)
+
+
+def test_a_large_grid_is_reduced_and_says_so(opened, tmp_path, monkeypatch):
+    monkeypatch.setattr(content, "_MOST_NODES", 2000)
+    grid = noisy(magnetic(100))
+    result = pfi.write_report(grid, 50, tmp_path / "a.html")
+    page = opened(tmp_path / "a.html")
+    assert "reduced, to one node in 3 each way" in page.inner_text("body")
+    assert_reads(page, grid[::3, ::3], 20, 11, field=result.grid[::3, ::3])
+
+
+def test_names_and_units_stay_text(opened, survey):
+    page = opened(survey[2])
+    assert page.inner_text("h1") == f"{HOSTILE}, continued 200 m down"
+    assert page.inner_text("#readout caption").endswith("in <b>nT")
+
+
+def test_the_deepest_safe_level_is_the_sweeps(opened, survey):
+    page = opened(survey[2])
+    deepest = pfi.depth_sweep(survey[0], [50, 100, 200, 300, 400, 600]).deepest
+    assert 0 < deepest < 600
+    assert page.inner_text(".stops .deepest") == f"{deepest:g}"
+
+
+def test_the_command_and_its_warnings_are_on_the_page(run, tmp_path):
+    grid = noisy(magnetic(0))
+    pfi.write_grid(grid.assign_coords(upward=grid.easting * 0.05), "a.nc")
+    line = "report a.nc 700 -o a.html --linear --cmap magma"
+    status, _, err = run(line)
+    text = (tmp_path / "a.html").read_text("utf-8")
+    assert status == 0
+    assert f">potfield-inv {line}<" in text
+    assert f"potfield-inv {pfi.__version__}" in text
+    assert "continued as if it were level" in err
+    assert "continued as if it were level" in text
+    assert "The data do not support 700 m." in text
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        ("0 -o a.html", "distance"),
+        ("9 -o a.tif", ".html"),
+        ("9 -o a.html --cmap jett", "jett"),
+    ],
+)
+def test_mistakes_are_named(run, tmp_path, words, cause):
+    pfi.write_grid(magnetic(), "a.nc")
+    status, _, err = run(f"report a.nc {words}")
+    assert status == 1
+    assert cause in err
+    assert [path.name for path in tmp_path.iterdir()] == ["a.nc"]
+
+
+def test_a_bare_array_is_reported_with_its_call(tmp_path):
+    pfi.write_report(noisy(magnetic(100)).values, 50, tmp_path / "a.html", spacing=50)
+    assert "spacing=50)" in (tmp_path / "a.html").read_text("utf-8")

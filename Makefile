@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test oldest lint docs bench snapshot clean
+.PHONY: demo test oldest lint docs bench qgis snapshot clean
 
 demo: $(VENV)/.has-core
 	$(BIN)/potfield-inv demo --force
@@ -28,6 +28,9 @@ docs: $(VENV)/.has-docs
 
 bench: $(VENV)/.has-dask
 	$(BIN)/python benchmarks/speed.py
+
+qgis: $(VENV)/.has-qgis
+	$(BIN)/python qgis_plugin/build.py dist/potfield_inv_qgis.zip $(PUBLISHER)
 
 snapshot: $(VENV)/.has-test
 	PYTHONPATH=tests $(BIN)/python -m released.record

@@ -13,6 +13,8 @@ from potfield_inv.cli import (
     continuation,
     defects,
     demo,
+    describe,
+    events,
     files,
     parser,
     points,
@@ -21,6 +23,7 @@ from potfield_inv.cli import (
     terminal,
     toolbox,
 )
+from potfield_inv.io.atomic import scratch_prefix
 
 app = typer.Typer(
     help="Continue and filter gravity and magnetic grids. Lengths are in metres.",
@@ -52,7 +55,7 @@ _COMMANDS: dict[str, Any] = {
 }
 for name, command in _COMMANDS.items():
     app.command(name, cls=parser.DatedCommand, context_settings=_NEGATIVE_NUMBERS)(
-        command
+        events.with_flag(command)
     )
 
 
@@ -62,10 +65,19 @@ def _root(
     version: Annotated[
         bool, typer.Option("--version", help="Print the version.")
     ] = False,
+    json: Annotated[
+        bool,
+        typer.Option(events.FLAG, help="Describe the commands, for another program."),
+    ] = False,
 ) -> None:
-    if version or context.invoked_subcommand is None:
+    if context.invoked_subcommand and not version:
+        return
+    if not json:
         print(f"potfield-inv {__version__}" if version else context.get_help())
-        raise typer.Exit
+    elif not version:
+        parsers = context.command.commands  # type: ignore[attr-defined]
+        events.emit("commands", **describe.description(_COMMANDS, parsers))
+    raise typer.Exit
 
 
 def _refuse_unknown_options(arguments: Sequence[str]) -> None:
@@ -81,25 +93,29 @@ def _refuse_unknown_options(arguments: Sequence[str]) -> None:
                 raise ValueError(f"'{arguments[0]}' has no option {name}. See --help.")
 
 
-def main(arguments: Sequence[str] | None = None) -> NoReturn:
-    """Run the command, and exit with its status."""
-    terminal.allow_any_code_page()
+def _status_of(words: list[str]) -> int:
     try:
-        words = list(sys.argv[1:] if arguments is None else arguments)
         _refuse_unknown_options(words)
         # The commands can see their own words, as the context's object.
-        status = app(
-            words[:], prog_name="potfield-inv", standalone_mode=False, obj=words
-        )
+        return app(words[:], prog_name="potfield-inv", standalone_mode=False, obj=words)
     except (KeyboardInterrupt, typer.Abort):
-        status = 130
+        return 130
     except terminal.MISTAKES as error:
         terminal.complain(error)
-        status = 1
+        return 1
     except Exception as error:
         # Typer does not export the class of its usage errors.
         if not hasattr(error, "format_message"):
             raise
         terminal.complain(f"{error.format_message().rstrip('.')}. See --help.")
-        status = 2
-    sys.exit(status or 0)
+        return 2
+
+
+def main(arguments: Sequence[str] | None = None) -> NoReturn:
+    """Run the command, and exit with its status."""
+    terminal.allow_any_code_page()
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    with events.if_asked(events.FLAG in takewhile(lambda word: word != "--", words)):
+        if events.wanted():
+            events.emit("start", release=__version__, scratch=scratch_prefix())
+        sys.exit(_status_of(words) or 0)

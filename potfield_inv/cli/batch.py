@@ -1,7 +1,7 @@
 """Running a command over its files: check the outputs first, then work."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +10,8 @@ import xarray as xr
 
 from potfield_inv.base.progress import noting, report
 from potfield_inv.cli import cluster, style, terminal
+from potfield_inv.cli.terminal import Account
+from potfield_inv.grids.labels import parameters_of
 from potfield_inv.io.atomic import check_target, replacing
 from potfield_inv.io.files import is_store
 from potfield_inv.io.formats import format_for
@@ -40,21 +42,20 @@ def save_figure(draw: Callable[..., Any], path: Path) -> None:
     plt.close(figure)
 
 
-def each_file(inputs: Sequence[Path], work: Callable[[Path], str | None]) -> None:
+def each_file(inputs: Sequence[Path], work: Callable[[Path], Account]) -> None:
     """Do `work` on every file and print what it returns, going on past a bad one."""
     failed = False
     for path in inputs:
         try:
             with terminal.working(), noting() as notes:
-                text = work(path)
+                account = work(path)
         except terminal.MISTAKES as error:
             named = len(inputs) == 1 or str(path) in str(error)
             terminal.complain(error if named else f"{path}: {error}")
             failed = True
         else:
-            noted = [f"{topic:13} {said}" for topic, said in dict.fromkeys(notes)]
-            if text := "\n".join(filter(None, [*noted, text])):
-                terminal.say(f"{path}\n{text}\n" if len(inputs) > 1 else text)
+            facts = [*dict.fromkeys(notes), *account.facts]
+            terminal.say(replace(account, facts=facts), path, len(inputs) > 1)
     if failed:
         raise typer.Exit(1)
 
@@ -67,7 +68,7 @@ class Products:
     grids: Sequence[Callable[[], Any]] = ()
     #: Takes the maps' style, if the command is `styled`.
     figure: Callable[..., Any] | None = None
-    summary: str | None = None
+    account: Account = field(default_factory=Account)
     #: Gives a table of points, as `write_table` takes it.
     table: Callable[[], Any] | None = None
 
@@ -90,6 +91,8 @@ class Batch:
     table: Path | None = field(default=None, kw_only=True)
     #: The names of the grids in each output, if it holds several.
     parts: Sequence[str] = field(default=(), kw_only=True)
+    #: The input that is being worked on.
+    current: Path = field(default=Path(), init=False)
 
     def _named(self, pattern: Path | None, source: Path, suffix: str) -> Path | None:
         if pattern is None:
@@ -125,9 +128,9 @@ class Batch:
         seen: set[Path] = set()
         for source in self.inputs:
             others = {other.resolve() for other in self.inputs if other != source}
-            if self._named(self.table, source, ".csv") == source:
-                others.add(source.resolve())
             *grids, table, figure = self._targets(source)
+            if table and table.resolve() == source.resolve():
+                others.add(source.resolve())
             files = [file for target in grids for file in self._files(target)]
             for target in filter(None, [*files, table, figure]):
                 if target.resolve() in seen | others:
@@ -141,7 +144,8 @@ class Batch:
     def run(self, make: Callable[[xr.DataArray], Products]) -> None:
         self._check_names()
 
-        def work(source: Path) -> str:
+        def work(source: Path) -> Account:
+            self.current = source
             *grids, table, figure = self._targets(source)
             files = [file for target in grids for file in self._files(target)]
             for file in files:
@@ -162,9 +166,11 @@ class Batch:
                         crs=self.crs,
                     )
                 )
+            values = products.account.values
             for path, grid in zip(grids, products.grids, strict=True):
                 if path:
                     made = grid()
+                    values = parameters_of(made) | values
                     report("Writing")
                     for file, part in self._files(path).items():
                         write_grid(made, file, format=self.format, variable=part)
@@ -172,8 +178,8 @@ class Batch:
                 write_table(products.table(), table)
             if figure and products.figure:
                 save_figure(products.figure, figure)
-            wrote = [f"{'wrote':13} {path}" for path in (*files, table, figure) if path]
-            return "\n".join(filter(None, [products.summary, *wrote]))
+            wrote = [path for path in (*files, table, figure) if path]
+            return replace(products.account, values=values, wrote=wrote)
 
         with cluster.connected(self.scheduler, self.workers):
             each_file(self.inputs, work)

@@ -9,8 +9,9 @@ from typer import Argument, Option
 import potfield_inv as pfi
 from potfield_inv.cli import options as o
 from potfield_inv.cli.batch import Batch, Products
-from potfield_inv.cli.files import table
+from potfield_inv.cli.roles import Role, Usual
 from potfield_inv.cli.style import styled
+from potfield_inv.cli.terminal import Account
 from potfield_inv.io.formats import format_for
 
 
@@ -54,7 +55,7 @@ def down(
         return Products(
             [lambda: result.grid, lambda: result.uncertainty],
             result.plot,
-            repr(result),
+            Account([*result._summary.items()]),
         )
 
     Batch(
@@ -87,6 +88,7 @@ def sweep(
     output: Annotated[
         Path | None,
         Option("--output", "-o", metavar="OUT", help="A netCDF file for the levels."),
+        Role.STACK_OUT,
     ] = None,
     noise: o.Noise = None,
     line_spacing: o.LineSpacing = None,
@@ -115,7 +117,9 @@ def sweep(
             repair=repair,
             workers=workers,
         )
-        return Products([lambda: result.grid], result.plot, repr(result))
+        values = {"deepest": result.deepest, "source_depth": result.source_depth}
+        account = Account(text=repr(result), values=values)
+        return Products([lambda: result.grid], result.plot, account)
 
     Batch([source], [output], plot, force, variable, crs).run(make)
 
@@ -124,10 +128,12 @@ def sweep(
 def drape(
     source: o.Input,
     height: Annotated[
-        str, Argument(metavar="HEIGHT", help="Where the grid was measured.")
+        str,
+        Argument(metavar="HEIGHT", help="Where the grid was measured."),
+        Role.SURFACE,
     ],
     target: Annotated[
-        str, Argument(metavar="TARGET", help="Where the field is wanted.")
+        str, Argument(metavar="TARGET", help="Where the field is wanted."), Role.SURFACE
     ],
     output: o.Output,
     noise: o.Noise = None,
@@ -160,13 +166,10 @@ def drape(
             workers=workers,
         )
         made = result.grid
-        summary = table(
-            {"mended": made.attrs["mended"] if repair is not False else None}
-        )
         return Products(
             [lambda: made, lambda: result.uncertainty],
             lambda **style: pfi.plot.before_and_after(grid, made, **style),
-            summary,
+            Account([*result._summary.items()]),
         )
 
     Batch([source], [output, uncertainty], plot, force, variable, crs, format).run(make)
@@ -178,10 +181,10 @@ def invert_interface(
     density_contrast: Annotated[float, Argument(help="Below less above, in kg/m³.")],
     output: o.Output,
     mean_depth: Annotated[
-        float | None, Option(help="The interface's, in metres.")
+        float | None, Option(help="The interface's, in metres."), Usual()
     ] = None,
     reference_depth: Annotated[
-        float | None, Option(help="Where the anomaly is zero.")
+        float | None, Option(help="Where the anomaly is zero."), Usual()
     ] = None,
     noise: o.Noise = None,
     plot: o.Plot = None,
@@ -202,6 +205,8 @@ def invert_interface(
             noise=noise,
             workers=workers,
         )
-        return Products([lambda: result.grid], result.plot, repr(result))
+        return Products(
+            [lambda: result.grid], result.plot, Account([*result._summary.items()])
+        )
 
     Batch(inputs, [output], plot, force, variable, crs, format).run(make)

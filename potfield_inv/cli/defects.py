@@ -1,5 +1,6 @@
 """Commands that find and mend a grid's defects."""
 
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
@@ -9,7 +10,18 @@ from typer import Option
 import potfield_inv as pfi
 from potfield_inv.cli import options as o
 from potfield_inv.cli.batch import Batch, Products
+from potfield_inv.cli.roles import Role
 from potfield_inv.cli.style import styled
+from potfield_inv.cli.terminal import Account
+
+
+def _account(found: pfi.Defects) -> Account:
+    values = {
+        "defects": [asdict(defect) for defect in found],
+        "line_spacing": found.line_spacing,
+        "line_azimuth": found.line_azimuth,
+    }
+    return Account(found._summary, values=values)
 
 
 @styled
@@ -26,7 +38,7 @@ def check(
 
     def make(grid: xr.DataArray) -> Products:
         found = pfi.find_defects(grid, workers=workers)
-        return Products([], found.plot, repr(found))
+        return Products([], found.plot, _account(found))
 
     Batch(inputs, [], plot, force, variable, crs, chunks=chunks).run(make)
 
@@ -36,7 +48,9 @@ def repair(
     inputs: o.Inputs,
     output: o.Output,
     removed: Annotated[
-        Path | None, Option(metavar="FILE", help="Write what was removed too.")
+        Path | None,
+        Option(metavar="FILE", help="Write what was removed too."),
+        Role.DIFFERENCE_OUT,
     ] = None,
     plot: o.Plot = None,
     variable: o.Variable = None,
@@ -52,7 +66,7 @@ def repair(
     def make(grid: xr.DataArray) -> Products:
         found = pfi.find_defects(grid, workers=workers)
         return Products(
-            [lambda: found.grid, lambda: found.removed], found.plot, repr(found)
+            [lambda: found.grid, lambda: found.removed], found.plot, _account(found)
         )
 
     Batch(

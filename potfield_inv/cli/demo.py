@@ -11,7 +11,7 @@ import potfield_inv as pfi
 from potfield_inv.cli import options as o
 from potfield_inv.cli import terminal
 from potfield_inv.cli.batch import check_figure, save_figure
-from potfield_inv.cli.files import table
+from potfield_inv.cli.roles import Role
 from potfield_inv.cli.style import styled
 
 _HEIGHT, _NOISE = 300, 0.01
@@ -57,9 +57,9 @@ def _survey() -> tuple[xr.DataArray, xr.DataArray]:
 
 @styled
 def demo(
-    plot: Annotated[Path, Option(metavar="FIG", help="The figure to save.")] = Path(
-        "demo.png"
-    ),
+    plot: Annotated[
+        Path, Option(metavar="FIG", help="The figure to save."), Role.FIGURE_OUT
+    ] = Path("demo.png"),
     force: o.Force = False,
 ) -> None:
     """Continue a made-up magnetic survey, and compare it with the known answer."""
@@ -75,10 +75,10 @@ def demo(
     def error(grid: xr.DataArray) -> str:
         return f"{float(np.sqrt(((grid - truth) ** 2).mean()) / truth.std()):.1%}"
 
-    terminal.say(f"Five magnetic bodies, flown at {_HEIGHT} m with {_NOISE:.0%} noise.")
-    terminal.say(result)
+    scene = f"Five magnetic bodies, flown at {_HEIGHT} m with {_NOISE:.0%} noise."
     verdict = (
         f"{error(result.grid)} of the true field's standard deviation "
         f"({error(observed)} before continuing)"
     )
-    terminal.say(table({"error": verdict, "wrote": plot}))
+    facts = [*result._summary.items(), ("error", verdict)]
+    terminal.say(terminal.Account(facts, scene, wrote=[plot]))

@@ -9,20 +9,15 @@ import xarray as xr
 from typer import Argument, Option
 
 import potfield_inv as pfi
-from potfield_inv.base.checks import plain
 from potfield_inv.base.messages import metres
 from potfield_inv.cli import options as o
 from potfield_inv.cli.batch import Batch, Products, each_file
+from potfield_inv.cli.roles import Role
+from potfield_inv.cli.terminal import Account
 from potfield_inv.grids.lattice import lattice_of
 from potfield_inv.grids.units import unit_name
 from potfield_inv.io.files import existing
 from potfield_inv.io.formats import format_of
-
-
-def table(rows: dict[str, Any]) -> str:
-    return "\n".join(
-        f"{k:13} {plain(v)}".rstrip() for k, v in rows.items() if v is not None
-    )
 
 
 def _describe(grid: xr.DataArray) -> dict[str, Any]:
@@ -61,9 +56,10 @@ def _describe(grid: xr.DataArray) -> dict[str, Any]:
 def info(inputs: o.Inputs, variable: o.Variable = None) -> None:
     """Describe a grid file: its format, extent, CRS, blanks and values."""
 
-    def describe(path: Path) -> str:
+    def describe(path: Path) -> Account:
         grid = pfi.read_grid(path, variable=variable)
-        return table({"format": format_of(existing(path))[0].title, **_describe(grid)})
+        title = format_of(existing(path))[0].title
+        return Account([("format", title), *_describe(grid).items()])
 
     each_file(inputs, describe)
 
@@ -74,8 +70,9 @@ def convert(
         Argument(
             metavar="IN...", help="Grid files; without -o, the last is the output."
         ),
+        Role.GRID,
     ],
-    output: Annotated[Path | None, o.OUTPUT] = None,
+    output: Annotated[Path | None, o.OUTPUT, Role.GRID_OUT] = None,
     variable: o.Variable = None,
     crs: o.Crs = None,
     format: o.Format = None,
@@ -118,7 +115,10 @@ def spectrum(
         def draw() -> Any:
             return pfi.plot.spectrum(found)[0].figure
 
-        return Products([], draw, "\n".join([*lines, "", table(fit)]))
+        values = {name: found[name].values for name in (*columns, "layer_depth")}
+        return Products(
+            [], draw, Account([*fit.items()], "\n".join(lines) + "\n\n", values)
+        )
 
     Batch(inputs, [], plot, force, variable, crs).run(make)
 
@@ -149,8 +149,8 @@ def source_depths(
                 f"{metres(depth):>10} ± {metres(error)}, "
                 f"wavelengths {metres(band[-1])} to {metres(band[0])}"
             )
-        return Products(
-            [], lambda: pfi.plot.spectrum(found)[0].figure, "\n".join(lines)
-        )
+        values = {name: found[name].values for name in ("source_depth", "depth_error")}
+        account = Account(text="\n".join(lines), values=values)
+        return Products([], lambda: pfi.plot.spectrum(found)[0].figure, account)
 
     Batch(inputs, [], plot, force, variable, crs).run(make)

@@ -8,14 +8,17 @@ from typing import Annotated, Any
 import xarray as xr
 from typer import Argument, Option
 
+from potfield_inv.cli.roles import OneOf, Role, Usual
 from potfield_inv.io.formats import FORMATS
 from potfield_inv.io.grid import read_grid
 
 Inputs = Annotated[
-    list[Path], Argument(metavar="IN...", help="Grid files, in any known format.")
+    list[Path],
+    Argument(metavar="IN...", help="Grid files, in any known format."),
+    Role.GRID,
 ]
 Input = Annotated[
-    Path, Argument(metavar="IN", help="A grid file, in any known format.")
+    Path, Argument(metavar="IN", help="A grid file, in any known format."), Role.GRID
 ]
 Distance = Annotated[float, Argument(metavar="DISTANCE", help="In metres.")]
 OUTPUT = Option(
@@ -25,7 +28,7 @@ OUTPUT = Option(
     help="The file to write; its suffix chooses the format. For several inputs, "
     "a folder or a pattern such as 'out/{name}.tif'.",
 )
-Output = Annotated[Path, OUTPUT]
+Output = Annotated[Path, OUTPUT, Role.GRID_OUT]
 Format = Annotated[
     str | None,
     Option(
@@ -34,10 +37,14 @@ Format = Annotated[
     ),
 ]
 Plot = Annotated[
-    Path | None, Option(metavar="FIG", help="Save a figure: .png, .pdf, .svg or .jpg.")
+    Path | None,
+    Option(metavar="FIG", help="Save a figure: .png, .pdf, .svg or .jpg."),
+    Role.FIGURE_OUT,
 ]
 Uncertainty = Annotated[
-    Path | None, Option(metavar="FILE", help="Write the standard error too.")
+    Path | None,
+    Option(metavar="FILE", help="Write the standard error too."),
+    Role.DIFFERENCE_OUT,
 ]
 Variable = Annotated[
     str | None,
@@ -55,9 +62,16 @@ Date = Annotated[
         help="The survey's date, such as 1991-09, in place of INCLINATION and DECLINATION. "
         "They then come from the IGRF."
     ),
+    Usual(),
 ]
-Crs = Annotated[str | None, Option(help="The input's CRS, such as EPSG:32754.")]
-Padding = Annotated[str, Option(help="Beyond the edge: predict, mirror, edge or none.")]
+Crs = Annotated[
+    str | None, Option(help="The input's CRS, such as EPSG:32754."), Role.CRS
+]
+Padding = Annotated[
+    str,
+    Option(help="Beyond the edge: predict, mirror, edge or none."),
+    OneOf(("predict", "mirror", "edge", "none")),
+]
 Detrend = Annotated[bool, Option(help="Take the regional plane out before filtering.")]
 Alpha = Annotated[
     str,

@@ -15,8 +15,9 @@ from potfield_inv.base.progress import note
 from potfield_inv.base.types import Array
 from potfield_inv.cli import options as o
 from potfield_inv.cli.batch import Batch, Products
-from potfield_inv.cli.files import table
+from potfield_inv.cli.roles import Role, Usual
 from potfield_inv.cli.style import styled
+from potfield_inv.cli.terminal import Account
 from potfield_inv.io.columns import line_column
 from potfield_inv.io.limits import memory_bytes
 from potfield_inv.io.points import only_data_column, units_in
@@ -26,8 +27,9 @@ from potfield_inv.scattered.levelling import MOST_LINES
 from potfield_inv.scattered.tracks import split_at_turns
 
 Column = Annotated[
-    str | None, Option(help="The column's name, if it is not a usual one.")
+    str | None, Option(help="The column's name, if it is not a usual one."), Role.COLUMN
 ]
+UsualColumn = Annotated[Column, Usual()]
 
 #: Gridding takes up to this many bytes for each node.
 _BYTES_PER_NODE = 200
@@ -126,12 +128,14 @@ def grid(
     inputs: Annotated[
         list[Path],
         Argument(metavar="IN...", help="CSV, Geosoft XYZ, ASEG-GDF2 or netCDF files."),
+        Role.POINTS,
     ],
     output: o.Output,
     spacing: Annotated[float, Option(help="Metres between nodes.")],
     height: Annotated[
         float | None,
         Option(help="Of the grid, in metres; by default, the highest reading's."),
+        Usual(),
     ] = None,
     max_distance: Annotated[
         float | None,
@@ -141,19 +145,25 @@ def grid(
     ] = None,
     easting: Column = None,
     northing: Column = None,
-    upward: Column = None,
-    line: Column = None,
+    upward: UsualColumn = None,
+    line: UsualColumn = None,
     level: Annotated[
         bool, Option(help="Take out spikes, lag, and each line's offset and drift.")
     ] = True,
     corrections: Annotated[
         Path | None,
         Option(metavar="CSV", help="Save what levelling took from each line."),
+        Role.TABLE_OUT,
     ] = None,
     uncertainty: o.Uncertainty = None,
     noise: o.Noise = None,
     plot: o.Plot = None,
-    variable: o.Variable = None,
+    variable: Annotated[
+        str | None,
+        Option(help="The column of readings, if there are several."),
+        Role.COLUMN,
+        Usual(),
+    ] = None,
     crs: o.Crs = None,
     format: o.Format = None,
     force: o.Force = False,
@@ -212,7 +222,7 @@ def grid(
         return Products(
             [lambda: made, lambda: gridded(gridder.uncertainty, "standard_error")],
             draw,
-            table(summary),
+            Account([*summary.items()], values={"noise_level": gridder.noise_level_}),
             lambda: _corrections(gridder, plane),
         )
 

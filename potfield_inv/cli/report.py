@@ -12,7 +12,9 @@ import potfield_inv as pfi
 from potfield_inv.cli import options as o
 from potfield_inv.cli import style
 from potfield_inv.cli.batch import each_file
-from potfield_inv.cli.files import table
+from potfield_inv.cli.roles import Role
+from potfield_inv.cli.terminal import Account
+from potfield_inv.grids.labels import parameters_of
 from potfield_inv.page.report import check_page
 
 
@@ -28,7 +30,9 @@ def report(
     source: o.Input,
     distance: o.Distance,
     output: Annotated[
-        Path, Option("--output", "-o", metavar="PAGE", help="An .html file.")
+        Path,
+        Option("--output", "-o", metavar="PAGE", help="An .html file."),
+        Role.PAGE_OUT,
     ],
     noise: o.Noise = None,
     line_spacing: o.LineSpacing = None,
@@ -42,7 +46,7 @@ def report(
     """Continue a grid, and write a web page on which to judge the result."""
     check_page(output, force)
 
-    def work(path: Path) -> str:
+    def work(path: Path) -> Account:
         grid = pfi.read_grid(path, variable=variable, crs=crs)
         result = pfi.write_report(
             grid.rename(grid.name or path.stem),
@@ -56,6 +60,10 @@ def report(
             workers=workers,
             **style.chosen(),
         )
-        return f"{result!r}\n{table({'wrote': output})}"
+        return Account(
+            [*result._summary.items()],
+            values=parameters_of(result.grid),
+            wrote=[output],
+        )
 
     each_file([source], work)

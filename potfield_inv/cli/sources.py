@@ -10,7 +10,8 @@ import potfield_inv as pfi
 from potfield_inv.base.messages import metres
 from potfield_inv.cli import options as o
 from potfield_inv.cli.batch import Batch, Products
-from potfield_inv.cli.files import table
+from potfield_inv.cli.roles import Role
+from potfield_inv.cli.terminal import Account
 
 
 def euler_depths(
@@ -23,7 +24,9 @@ def euler_depths(
         ),
     ],
     output: Annotated[
-        Path, Option("--output", "-o", metavar="OUT", help="A .csv or .geojson file.")
+        Path,
+        Option("--output", "-o", metavar="OUT", help="A .csv or .geojson file."),
+        Role.TABLE_OUT,
     ],
     alpha: o.Alpha = "adaptive",
     padding: o.Padding = "predict",
@@ -48,7 +51,7 @@ def euler_depths(
         return Products(
             [],
             lambda: pfi.plot.solutions(found, grid).figure,
-            table(summary),
+            Account([*summary.items()], values={"sources": len(found)}),
             lambda: found,
         )
 

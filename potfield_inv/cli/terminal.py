@@ -5,11 +5,16 @@ import io
 import sys
 import unicodedata
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
 
 from potfield_inv.base.checks import PotfieldWarning, plain
-from potfield_inv.base.progress import listening
+from potfield_inv.base.progress import Listener, listening, report
+from potfield_inv.base.summary import Fact, as_text
+from potfield_inv.cli import events
 
 #: Errors that a user can cause, which get one line and no traceback.
 MISTAKES = (ValueError, OSError, MemoryError)
@@ -32,16 +37,60 @@ def allow_any_code_page() -> None:
             stream.reconfigure(errors="potfield")
 
 
-def say(text: object) -> None:
-    """Print lines of text, with no control characters."""
-    for line in str(text).split("\n"):
-        print(plain(line))
+@dataclass(frozen=True)
+class Account:
+    """What a command has to say of one input."""
+
+    facts: Sequence[Fact] = ()
+    #: A table or a sentence, which comes first.
+    text: str = ""
+    #: Figures for a program, which are not printed.
+    values: dict[str, Any] = field(default_factory=dict)
+    wrote: Sequence[Path] = ()
+
+
+def say(
+    account: Account, source: Path | None = None, is_one_of_many: bool = False
+) -> None:
+    """Print it, with no control characters."""
+    facts = [*account.facts, *(("wrote", path) for path in account.wrote)]
+    lines = [*map(plain, account.text.splitlines()), *as_text(facts).splitlines()]
+    if events.wanted():
+        events.emit(
+            "result",
+            input=source,
+            summary=[(k, str(v).strip()) for k, v in account.facts if v is not None],
+            values=account.values,
+            wrote=account.wrote,
+            text="\n".join(lines),
+        )
+    elif is_one_of_many:
+        print(plain(source), *lines, "", sep="\n")
+    elif lines:
+        print(*lines, sep="\n")
 
 
 def complain(problem: object, kind: str = "error") -> None:
     if isinstance(problem, MemoryError):
         problem = "There is not enough memory for this grid. Cut out a part of it."
-    print(f"{kind}: {plain(problem)}", file=sys.stderr)
+    if events.wanted():
+        events.emit(kind, message=plain(problem))
+    else:
+        print(f"{kind}: {plain(problem)}", file=sys.stderr)
+
+
+def _progress_events() -> Listener:
+    """A stage is told of at most once for each hundredth of it."""
+    last = None
+
+    def tell(stage: str, done: float | None) -> None:
+        nonlocal last
+        now = stage, None if done is None else round(done, 2)
+        if now != last:
+            events.emit("progress", stage=stage, done=now[1])
+        last = now
+
+    return tell
 
 
 @contextmanager
@@ -73,7 +122,10 @@ def working() -> Iterator[None]:
         warnings.simplefilter("always", PotfieldWarning)
         try:
             with ExitStack() as stack:
-                if sys.stderr.isatty():
+                if events.wanted():
+                    stack.enter_context(listening(_progress_events()))
+                    report("Reading")
+                elif sys.stderr.isatty():
                     stack.enter_context(_progress_bar())
                 yield
         finally:

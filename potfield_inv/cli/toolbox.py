@@ -12,11 +12,13 @@ from typer import Argument, Option
 import potfield_inv as pfi
 from potfield_inv.cli import options as o
 from potfield_inv.cli.batch import Batch, Products
-from potfield_inv.cli.files import table
+from potfield_inv.cli.roles import OneOf, Role, Several
 from potfield_inv.cli.style import styled
+from potfield_inv.cli.terminal import Account
 from potfield_inv.fields.components import GRAVITY_GRADIENTS, MAGNETIC_COMPONENTS
 from potfield_inv.fields.igrf import MAIN_FIELD
 from potfield_inv.filtering.recording import recording, tabulated
+from potfield_inv.grids.labels import parameters_of
 
 FILTERS: dict[str, Callable[..., Any]] = {
     "up": pfi.upward_continuation,
@@ -60,7 +62,9 @@ _SEVERAL_OUTPUT = Option(
     "added, or in place of '{variable}'.",
 )
 _ANGLE = Annotated[
-    str, Argument(help="Degrees, a grid file, or FILE:VARIABLE. Not with --date.")
+    str,
+    Argument(help="Degrees, a grid file, or FILE:VARIABLE. Not with --date."),
+    Role.SURFACE,
 ]
 _SHARED = {
     "padding": o.Padding,
@@ -85,35 +89,36 @@ def _plain(text: str) -> str:
     return " ".join(re.sub(r":\w+:|`|\\", "", text).split())
 
 
-def _help(function: Callable[..., Any], name: str) -> str:
-    entry = rf"^(?:\w+, )?{name}(?:, \w+)? : .*\n((?:    .*\n)+)"
+def _documented(function: Callable[..., Any], name: str) -> tuple[str, OneOf]:
+    """What the docstring says of an argument, and any words that it lists for it."""
+    entry = rf"^(?:\w+, )?{name}(?:, \w+)? : (.*)\n((?:    .*\n)+)"
     found = re.search(entry, inspect.getdoc(function) or "", re.M)
-    return _plain(found[1]) if found else ""
+    kind, text = found.groups() if found else ("", "")
+    words = re.findall(r'"(\w+)"', kind) if kind.startswith("{") else []
+    return _plain(text), OneOf(tuple(words))
 
 
-def _angles(arguments: dict[str, Any], inputs: list[Path]) -> dict[str, Any]:
+def _angles(arguments: dict[str, Any], source: Path) -> dict[str, Any]:
     """The main field's, as the functions take them."""
     if ANGLES[0] not in arguments:
         return {}
     if arguments["date"] is None:
-        return {name: o.number_or_grid(arguments[name], inputs[0]) for name in ANGLES}
-    if any(isinstance(o.number_or_word(str(path)), float) for path in inputs):
-        raise ValueError("Give either the inclination and the declination, or --date.")
+        return {name: o.number_or_grid(arguments[name], source) for name in ANGLES}
     return dict.fromkeys(ANGLES)
 
 
-def _direction(made: xr.DataArray) -> str | None:
+def _direction(made: xr.DataArray) -> Account:
     """What a date or grids of angles came to."""
-    used = {name: made.attrs[name] for name in made.attrs["parameters"].split()}
+    used = parameters_of(made)
     if not (ANGLES[0] in used and {"date", "directions"} & set(used)):
-        return None
+        return Account()
     said = f"inclination {used['inclination']:.2f}°, declination {used['declination']:.2f}°"
     how = (
         "at the middle, and followed across the grid"
         if "directions" in used
         else "throughout"
     )
-    return table({"main field": f"{said} from grid north, {how}"})
+    return Account([("main field", f"{said} from grid north, {how}")])
 
 
 def _field(function: Callable[..., Any], given: inspect.Parameter) -> tuple[Any, Any]:
@@ -127,7 +132,8 @@ def _field(function: Callable[..., Any], given: inspect.Parameter) -> tuple[Any,
         (str if name == "date" else given.annotation),
         (Argument if is_required else Option),
     )
-    return Annotated[kind, shown(help=_help(function, name))], given.default
+    text, words = _documented(function, name)
+    return Annotated[kind, shown(help=text), words], given.default
 
 
 def command(
@@ -137,9 +143,14 @@ def command(
 
     def run(inputs: Any, output: Any, units: str | None, **options: Any) -> None:
         files = {name: options.pop(name) for name in _FILES}
-        arguments = o.converted(options) | _angles(options, inputs)
+        has_numbers = any(isinstance(o.number_or_word(str(p)), float) for p in inputs)
+        if ANGLES[0] in options and options["date"] is not None and has_numbers:
+            raise ValueError(
+                "Give either the inclination and the declination, or --date."
+            )
 
         def make(grid: xr.DataArray) -> Products:
+            arguments = o.converted(options) | _angles(options, batch.current)
             grid = grid.assign_attrs(units=units) if units else grid
             with recording() as applied:
                 made = function(grid, **arguments)
@@ -155,15 +166,20 @@ def command(
                 [lambda: made], draw, _direction(made[parts[0]] if parts else made)
             )
 
-        Batch(
+        batch = Batch(
             inputs, [output], workers=options.get("workers"), parts=parts, **files
-        ).run(make)
+        )
+        batch.run(make)
 
     fields: dict[str, tuple[Any, Any]] = {"inputs": (o.Inputs, inspect.Parameter.empty)}
     for name, given in inspect.signature(function).parameters.items():
         if name not in ("grid", "spacing", "variable"):
             fields[name] = _field(function, given)
-    output = Annotated[Path, _SEVERAL_OUTPUT] if parts else o.Output
+    output = (
+        Annotated[Path, _SEVERAL_OUTPUT, Role.GRID_OUT, Several(tuple(parts))]
+        if parts
+        else o.Output
+    )
     fields |= {
         "output": (output, inspect.Parameter.empty),
         "units": (o.Units, None),

@@ -144,3 +144,12 @@ def recorded(
         **storable,
         "history": history.strip(),
     }
+
+
+def parameters_of(result: xr.DataArray | xr.Dataset) -> dict[str, Any]:
+    """What `recorded` put in a result's attributes, or in those of its first grid."""
+    if isinstance(result, xr.Dataset):
+        result = result[fields_in(result)[0]]
+    attrs = result.attrs
+    names = str(attrs.get("parameters", "")).split()
+    return {name: attrs[name] for name in names if name in attrs}

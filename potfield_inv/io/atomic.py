@@ -10,13 +10,18 @@ from pathlib import Path
 from potfield_inv.io.files import is_store
 
 
+def scratch_prefix() -> str:
+    """Of the folders that this process writes in. One that is killed leaves them behind."""
+    return f".potfield-{os.getpid()}-"
+
+
 @contextmanager
 def _scratch(folder: Path) -> Iterator[Path]:
     """A new folder in this one.
 
     `tempfile` would make it private, and on Windows its files would stay so when moved out.
     """
-    scratch = folder / f".potfield-{uuid.uuid4().hex[:12]}"
+    scratch = folder / (scratch_prefix() + uuid.uuid4().hex[:12])
     try:
         scratch.mkdir()
     except OSError as error:

@@ -1,0 +1,196 @@
+"""One algorithm for each command, made from the command's description of itself."""
+
+from __future__ import annotations
+
+from html import escape
+from pathlib import Path
+from typing import Any
+
+from qgis.core import (
+    QgsProcessingAlgorithm,
+    QgsProcessingContext,
+    QgsProcessingException,
+    QgsProcessingOutputRasterLayer,
+    QgsProcessingOutputString,
+    QgsProcessingUtils,
+)
+
+from . import command, inputs
+from .child import Cancelled
+from .parameters import Parameter, definition, is_output, name_of
+from .styles import Style
+
+#: QGIS asks before it replaces a file, and the suffix that it offers chooses the format.
+_NOT_ASKED = ("force", "format")
+_TRUTH = {"yes": True, "true": True, "no": False, "false": False, "default": None}
+
+
+def _files_of(parameter: Parameter, path: Path) -> dict[str, Path]:
+    """An output's files, by the names of their results. Several grids get a file each."""
+    several = {
+        grid.upper(): path.with_name(f"{path.stem}_{grid}{path.suffix}")
+        for grid in parameter["grids"]
+    }
+    return several or {name_of(parameter): path}
+
+
+def _words(parameter: Parameter, value: Any) -> list[str]:
+    if value is None:
+        return []
+    if parameter["kind"] == "flag":
+        return list(filter(None, [parameter["flag" if value else "off_flag"]]))
+    if parameter["grids"]:
+        value = value.with_name(f"{value.stem}_{{variable}}{value.suffix}")
+    return [f"{parameter['flag']}={value}" if parameter["flag"] else str(value)]
+
+
+class CommandAlgorithm(QgsProcessingAlgorithm):
+    def __init__(self, described: dict[str, Any]) -> None:
+        super().__init__()
+        self._described = described
+        self._asked = [
+            p for p in described["parameters"] if p["name"] not in _NOT_ASKED
+        ]
+
+    def createInstance(self) -> CommandAlgorithm:
+        return CommandAlgorithm(self._described)
+
+    def name(self) -> str:
+        return self._described["name"]
+
+    def displayName(self) -> str:
+        return self._described["title"]
+
+    def shortDescription(self) -> str:
+        return self._described["help"].split("\n")[0]
+
+    def shortHelpString(self) -> str:
+        paragraphs = self._described["help"].split("\n\n")
+        return "\n".join(escape(" ".join(text.split())) for text in paragraphs)
+
+    def tags(self) -> list[str]:
+        return [self.name(), "gravity", "magnetic", "potential field"]
+
+    def group(self) -> str:
+        return self._described["purpose"]
+
+    def groupId(self) -> str:
+        return self.group().lower().replace(" ", "")
+
+    def initAlgorithm(self, configuration: Any = None) -> None:
+        for parameter in self._asked:
+            self.addParameter(definition(parameter))
+            for grid in parameter["grids"]:
+                self.addOutput(QgsProcessingOutputRasterLayer(grid.upper(), grid))
+        self.addOutput(QgsProcessingOutputString("SUMMARY", "Summary"))
+
+    def checkParameterValues(
+        self, parameters: dict[str, Any], context: Any
+    ) -> tuple[bool, str]:
+        """QGIS would refuse a file that it cannot open itself, and true for "yes"."""
+        for parameter in self._asked:
+            name = name_of(parameter)
+            value, defined = parameters.get(name), self.parameterDefinition(name)
+            is_file = name == "INPUT" and inputs.existing_file(value)
+            is_truth = parameter["kind"] == "flag" and str(value).lower() in _TRUTH
+            is_default = value is None and parameter["kind"] == "flag"
+            is_default |= value is None and not parameter["required"]
+            if not (
+                is_file
+                or is_truth
+                or is_default
+                or defined.checkValueIsAcceptable(value, context)
+            ):
+                return False, f"{name} ({defined.description()}) cannot be {value!r}."
+        return True, ""
+
+    def _source(
+        self, kind: str, given: Any, context: Any, feedback: Any
+    ) -> inputs.Source:
+        value = given.get("INPUT")
+        if kind == "grid":
+            layer = self.parameterAsRasterLayer(given, "INPUT", context)
+            return inputs.raster_source(value, layer)
+        features = self.parameterAsSource(given, "INPUT", context)
+        return inputs.point_source(value, features, feedback)
+
+    def _value(self, parameter: Parameter, given: Any, context: Any) -> Any:
+        """As the command takes it; None if it is to be left out."""
+        name, kind = name_of(parameter), parameter["kind"]
+        if is_output(parameter):
+            is_layer = kind in ("grid_out", "difference_out", "table_out")
+            read = (
+                self.parameterAsOutputLayer if is_layer else self.parameterAsFileOutput
+            )
+            path = read(given, name, context)
+            return Path(path).absolute() if path else None
+        if kind == "crs":
+            crs = self.parameterAsCrs(given, name, context)
+            if crs.isValid():
+                return inputs.crs_text(crs)
+            # The command may know it, and will say so if it does not.
+            return given[name] or None if isinstance(given.get(name), str) else None
+        text = self.parameterAsString(given, name, context)
+        if not text:
+            return None
+        if kind == "flag":
+            if text.lower() not in _TRUTH:
+                raise QgsProcessingException(f"{name} must be yes or no, not {text!r}.")
+            return _TRUTH[text.lower()]
+        if kind == "surface":
+            return _surface(text, context)
+        return text
+
+    def processAlgorithm(
+        self, parameters: dict[str, Any], context: Any, feedback: Any
+    ) -> dict[str, Any]:
+        words, files = [self.name()], {}
+        implied: dict[str, str] = {}
+        for parameter in self._asked:
+            if name_of(parameter) == "INPUT":
+                value, implied = self._source(
+                    parameter["kind"], parameters, context, feedback
+                )
+            else:
+                value = self._value(parameter, parameters, context)
+            value = implied.get(parameter["name"]) if value is None else value
+            words += _words(parameter, value)
+            if is_output(parameter) and value:
+                files.update(_files_of(parameter, Path(value)))
+                _load_later(parameter, Path(value), context)
+        if any(p["name"] == "force" for p in self._described["parameters"]):
+            words.append("--force")
+        try:
+            result = command.run(words, list(files.values()), feedback)
+        except Cancelled:
+            context.setLayersToLoadOnCompletion({})
+            return {}
+        results = {name: str(path) for name, path in files.items()}
+        if results:  # Of several grids, the first stands for all.
+            results.setdefault("OUTPUT", next(iter(results.values())))
+        return {**results, "SUMMARY": result["text"]}
+
+
+def _surface(text: str, context: Any) -> str:
+    """A number or the name of a variable stays as it is. A layer becomes its file."""
+    layer = QgsProcessingUtils.mapLayerFromString(text, context)
+    if not (layer or inputs.existing_file(text)):
+        return text
+    path, options = inputs.raster_source(text, layer)
+    return f"{path}:{options['variable']}" if "variable" in options else path
+
+
+def _load_later(parameter: Parameter, path: Path, context: Any) -> None:
+    """If QGIS is to load this output, have it load each of its files, and style them."""
+    waiting = context.layersToLoadOnCompletion()
+    asked = next((key for key in waiting if Path(key).absolute() == path), None)
+    if asked is None or parameter["kind"] == "table_out":
+        return
+    details = waiting.pop(asked)
+    context.setLayersToLoadOnCompletion(waiting)
+    for name, file in _files_of(parameter, path).items():
+        title = name.lower() if parameter["grids"] else details.name
+        own = QgsProcessingContext.LayerDetails(title, details.project, name)
+        context.addLayerToLoadOnCompletion(str(file), own)
+        style = Style(is_equalised=parameter["kind"] == "grid_out")
+        context.layerToLoadOnCompletionDetails(str(file)).setPostProcessor(style)

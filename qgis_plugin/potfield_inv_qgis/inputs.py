@@ -1,0 +1,103 @@
+"""From a layer to a file that the command reads."""
+
+from __future__ import annotations
+
+import csv
+from pathlib import Path
+from typing import Any, Dict, Tuple
+
+from qgis.core import (
+    QgsProcessingException,
+    QgsProcessingUtils,
+    QgsProviderRegistry,
+    QgsRasterFileWriter,
+    QgsRasterPipe,
+    QgsWkbTypes,
+)
+
+from .bundle import description
+
+#: A file, and the options that it should be read with unless the user gives them.
+Source = Tuple[str, Dict[str, str]]
+#: The command reads more from these than QGIS does.
+_POINT_FILES = (".csv", ".xyz", ".dfn", ".dat", ".nc", ".xz", ".gz")
+
+
+def existing_file(value: Any) -> Path | None:
+    """The file that a parameter's value names, whether or not QGIS can open it."""
+    try:
+        is_file = isinstance(value, str) and bool(value) and Path(value).exists()
+    except OSError:  # A layer's address can be too long for a path.
+        return None
+    return Path(value).absolute() if is_file else None
+
+
+def crs_text(crs: Any) -> str:
+    return crs.authid() if crs.authid().startswith("EPSG:") else crs.toWkt()
+
+
+def _exported(layer: Any) -> str:
+    """Its values, not its colours, in a GeoTIFF."""
+    provider = layer.dataProvider()
+    if not provider.xSize():
+        raise QgsProcessingException(
+            f"{layer.name()} has no cells of its own. Export the part that you need as a "
+            "GeoTIFF of values, and use that."
+        )
+    path, pipe = QgsProcessingUtils.generateTempFilename("grid.tif"), QgsRasterPipe()
+    pipe.set(provider.clone())
+    size = provider.xSize(), provider.ySize()
+    if QgsRasterFileWriter(path).writeRaster(
+        pipe, *size, provider.extent(), layer.crs()
+    ):
+        raise QgsProcessingException(f"{layer.name()} could not be copied to {path}.")
+    return path
+
+
+def raster_source(value: Any, layer: Any) -> Source:
+    """`layer` is what QGIS makes of the `value`; None for a Geosoft grid, say."""
+    if layer is None:
+        if file := existing_file(value):
+            return str(file), {}
+        raise QgsProcessingException(f"There is no raster layer or file {value}.")
+    provider = layer.dataProvider()
+    parts = QgsProviderRegistry.instance().decodeUri(provider.name(), layer.source())
+    file = existing_file(parts.get("path")) if provider.name() == "gdal" else None
+    is_known = file and file.suffix.lower() in description()["grid_suffixes"]
+    if not is_known or parts.get("vsiPrefix") or provider.userNoDataValues(1):
+        return _exported(layer), {}
+    options = {"variable": parts["layerName"]} if parts.get("layerName") else {}
+    if layer.crs().isValid() and layer.crs() != provider.crs():
+        options["crs"] = crs_text(layer.crs())
+    return str(file), options
+
+
+def _cell(value: Any) -> Any:
+    """Qt's nulls become blanks, and its dates text."""
+    if isinstance(value, (int, float, str)):
+        return value
+    return value.toString() if hasattr(value, "toString") else ""
+
+
+def point_source(value: Any, features: Any, feedback: Any) -> Source:
+    """`features` is what QGIS makes of the `value`. They are written out in their order."""
+    file = existing_file(value)
+    if file and (features is None or file.suffix.lower() in _POINT_FILES):
+        return str(file), {}
+    if features is None:
+        raise QgsProcessingException(f"There is no point layer or file {value}.")
+    crs, has_z = features.sourceCrs(), QgsWkbTypes.hasZ(features.wkbType())
+    axes = ["easting", "northing", "upward"][: 2 + has_z]
+    options = {axis: f"geometry_{letter}" for axis, letter in zip(axes, "xyz")}
+    path = QgsProcessingUtils.generateTempFilename("readings.csv")
+    with Path(path).open("w", newline="", encoding="utf-8") as stream:
+        table = csv.writer(stream)
+        table.writerow([*options.values(), *features.fields().names()])
+        for feature in features.getFeatures():
+            if feedback.isCanceled():
+                break
+            cells = [_cell(each) for each in feature.attributes()]
+            for point in feature.geometry().vertices():
+                place = [point.x(), point.y(), point.z()][: len(axes)]
+                table.writerow([*place, *cells])
+    return path, {**options, "crs": crs_text(crs)} if crs.isValid() else options

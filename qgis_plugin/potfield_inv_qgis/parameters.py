@@ -1,0 +1,107 @@
+"""A command's parameters, as QGIS's dialogs show them."""
+
+from __future__ import annotations
+
+from typing import Any, Dict
+
+from qgis import core
+
+#: One entry of a command's "parameters", as `potfield-inv --json` describes them.
+Parameter = Dict[str, Any]
+
+_Flag = core.QgsProcessingParameterDefinition.Flag
+_Number = core.QgsProcessingParameterNumber.Type
+_POINT = core.QgsProcessing.SourceType.TypeVectorPoint
+#: Of a flag that can be left to the command.
+THREE_WAYS = ["default", "yes", "no"]
+_LABELS = {
+    "grid": "Grid",
+    "points": "Readings",
+    "grid_out": "Result",
+    "stack_out": "Levels",
+    "page_out": "Report",
+    "figure_out": "Figure",
+}
+_FILE_FILTERS = {
+    "stack_out": "netCDF files (*.nc)",
+    "page_out": "HTML files (*.html)",
+    "figure_out": "PNG files (*.png);;PDF files (*.pdf);;SVG files (*.svg)",
+}
+#: An option's help stands in its label if it has no more characters than this.
+_SHORT_HELP = 70
+
+
+def name_of(parameter: Parameter) -> str:
+    is_input = parameter["kind"] in ("grid", "points")
+    return "INPUT" if is_input else parameter["name"].upper()
+
+
+def is_output(parameter: Parameter) -> bool:
+    return parameter["kind"].endswith("_out")
+
+
+def _label(parameter: Parameter) -> str:
+    label = _LABELS.get(
+        parameter["kind"], parameter["name"].replace("_", " ").capitalize()
+    )
+    hint = parameter["help"].split(". ")[0].rstrip(".")
+    if (
+        parameter["kind"] in _LABELS
+        or is_output(parameter)
+        or not 0 < len(hint) <= _SHORT_HELP
+    ):
+        return label
+    return f"{label}: {hint[0].lower()}{hint[1:]}"
+
+
+def _destination(parameter: Parameter, name: str, label: str) -> Any:
+    kind, is_optional = parameter["kind"], not parameter["required"]
+    options = {"optional": is_optional, "createByDefault": name == "OUTPUT"}
+    if kind in _FILE_FILTERS:
+        return core.QgsProcessingParameterFileDestination(
+            name, label, _FILE_FILTERS[kind], **options
+        )
+    if kind == "table_out":
+        return core.QgsProcessingParameterVectorDestination(
+            name, label, _POINT, **options
+        )
+    return core.QgsProcessingParameterRasterDestination(name, label, **options)
+
+
+def _input(parameter: Parameter, name: str, label: str) -> Any:
+    kind, default = parameter["kind"], parameter["default"]
+    is_optional = not parameter["required"] and default is None
+    options = {"defaultValue": default, "optional": is_optional}
+    if kind == "grid":
+        return core.QgsProcessingParameterRasterLayer(name, label)
+    if kind == "points":
+        return core.QgsProcessingParameterFeatureSource(name, label, [_POINT])
+    if kind == "column":
+        return core.QgsProcessingParameterField(
+            name, label, None, "INPUT", optional=True
+        )
+    if kind == "crs":
+        return core.QgsProcessingParameterCrs(name, label, **options)
+    if kind in ("number", "integer"):
+        number = _Number.Double if kind == "number" else _Number.Integer
+        return core.QgsProcessingParameterNumber(name, label, number, **options)
+    if kind == "flag" and default is not None:
+        return core.QgsProcessingParameterBoolean(name, label, **options)
+    if kind == "flag" or parameter["choices"]:
+        words = parameter["choices"] or THREE_WAYS
+        return core.QgsProcessingParameterEnum(
+            name, label, words, defaultValue=default or words[0], usesStaticStrings=True
+        )
+    return core.QgsProcessingParameterString(name, label, **options)
+
+
+def definition(parameter: Parameter) -> Any:
+    """An option that can be left alone is among the advanced parameters."""
+    make = _destination if is_output(parameter) else _input
+    made = make(parameter, name_of(parameter), _label(parameter))
+    if parameter["kind"] not in _LABELS:
+        made.setHelp(parameter["help"])
+    is_usual = parameter["required"] or parameter["usual"] or is_output(parameter)
+    if not is_usual:
+        made.setFlags(made.flags() | _Flag.FlagAdvanced)
+    return made

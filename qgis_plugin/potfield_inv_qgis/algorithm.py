@@ -17,7 +17,7 @@ from qgis.core import (
 
 from . import command, inputs
 from .child import Cancelled
-from .parameters import Parameter, definition, is_output, name_of
+from .parameters import Parameter, definition, help_for, is_output, name_of
 from .styles import Style
 
 #: QGIS asks before it replaces a file, and the suffix that it offers chooses the format.
@@ -51,6 +51,7 @@ class CommandAlgorithm(QgsProcessingAlgorithm):
         self._asked = [
             p for p in described["parameters"] if p["name"] not in _NOT_ASKED
         ]
+        self._makes_a_file = any(p["name"] == "output" for p in self._asked)
 
     def createInstance(self) -> CommandAlgorithm:
         return CommandAlgorithm(self._described)
@@ -65,8 +66,9 @@ class CommandAlgorithm(QgsProcessingAlgorithm):
         return self._described["help"].split("\n")[0]
 
     def shortHelpString(self) -> str:
-        paragraphs = self._described["help"].split("\n\n")
-        return "\n".join(escape(" ".join(text.split())) for text in paragraphs)
+        parts = self._described["help"].split("\n\n")
+        paragraphs = [escape(" ".join(text.split())) for text in parts]
+        return "\n".join([*paragraphs, *help_for(self._asked)])
 
     def tags(self) -> list[str]:
         return [self.name(), "gravity", "magnetic", "potential field"]
@@ -82,7 +84,8 @@ class CommandAlgorithm(QgsProcessingAlgorithm):
             self.addParameter(definition(parameter))
             for grid in parameter["grids"]:
                 self.addOutput(QgsProcessingOutputRasterLayer(grid.upper(), grid))
-        self.addOutput(QgsProcessingOutputString("SUMMARY", "Summary"))
+        if not self._makes_a_file:
+            self.addOutput(QgsProcessingOutputString("SUMMARY", "Summary"))
 
     def checkParameterValues(
         self, parameters: dict[str, Any], context: Any
@@ -157,7 +160,7 @@ class CommandAlgorithm(QgsProcessingAlgorithm):
             words += _words(parameter, value)
             if is_output(parameter) and value:
                 files.update(_files_of(parameter, Path(value)))
-                _load_later(parameter, Path(value), context)
+                _load_later(parameter, Path(value), self.displayName(), context)
         if any(p["name"] == "force" for p in self._described["parameters"]):
             words.append("--force")
         try:
@@ -166,9 +169,10 @@ class CommandAlgorithm(QgsProcessingAlgorithm):
             context.setLayersToLoadOnCompletion({})
             return {}
         results = {name: str(path) for name, path in files.items()}
-        if results:  # Of several grids, the first stands for all.
-            results.setdefault("OUTPUT", next(iter(results.values())))
-        return {**results, "SUMMARY": result["text"]}
+        if not self._makes_a_file:
+            return {**results, "SUMMARY": result["text"]}
+        # Of several grids, the first stands for all.
+        return {"OUTPUT": next(iter(results.values()), None), **results}
 
 
 def _surface(text: str, context: Any) -> str:
@@ -180,7 +184,7 @@ def _surface(text: str, context: Any) -> str:
     return f"{path}:{options['variable']}" if "variable" in options else path
 
 
-def _load_later(parameter: Parameter, path: Path, context: Any) -> None:
+def _load_later(parameter: Parameter, path: Path, title: str, context: Any) -> None:
     """If QGIS is to load this output, have it load each of its files, and style them."""
     waiting = context.layersToLoadOnCompletion()
     asked = next((key for key in waiting if Path(key).absolute() == path), None)
@@ -189,8 +193,8 @@ def _load_later(parameter: Parameter, path: Path, context: Any) -> None:
     details = waiting.pop(asked)
     context.setLayersToLoadOnCompletion(waiting)
     for name, file in _files_of(parameter, path).items():
-        title = name.lower() if parameter["grids"] else details.name
-        own = QgsProcessingContext.LayerDetails(title, details.project, name)
+        layer_name = title if name == "OUTPUT" else name.lower()
+        own = QgsProcessingContext.LayerDetails(layer_name, details.project, name)
         context.addLayerToLoadOnCompletion(str(file), own)
         style = Style(is_equalised=parameter["kind"] == "grid_out")
         context.layerToLoadOnCompletionDetails(str(file)).setPostProcessor(style)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from html import escape
 from typing import Any, Dict
 
 from qgis import core
@@ -27,8 +28,8 @@ _FILE_FILTERS = {
     "page_out": "HTML files (*.html)",
     "figure_out": "PNG files (*.png);;PDF files (*.pdf);;SVG files (*.svg)",
 }
-#: An option's help stands in its label if it has no more characters than this.
-_SHORT_HELP = 70
+#: A parameter's help stands in its label if that then fits a dialog, in this many characters.
+_LONGEST_LABEL = 42
 
 
 def name_of(parameter: Parameter) -> str:
@@ -40,18 +41,27 @@ def is_output(parameter: Parameter) -> bool:
     return parameter["kind"].endswith("_out")
 
 
-def _label(parameter: Parameter) -> str:
-    label = _LABELS.get(
+def _plain_label(parameter: Parameter) -> str:
+    return _LABELS.get(
         parameter["kind"], parameter["name"].replace("_", " ").capitalize()
     )
-    hint = parameter["help"].split(". ")[0].rstrip(".")
-    if (
-        parameter["kind"] in _LABELS
-        or is_output(parameter)
-        or not 0 < len(hint) <= _SHORT_HELP
-    ):
+
+
+def _label(parameter: Parameter) -> str:
+    label, hint = _plain_label(parameter), parameter["help"].rstrip(".")
+    if not hint or is_output(parameter) or name_of(parameter) == "INPUT":
         return label
-    return f"{label}: {hint[0].lower()}{hint[1:]}"
+    longer = f"{label} ({hint[0].lower()}{hint[1:]})"
+    return longer if len(longer) <= _LONGEST_LABEL else label
+
+
+def help_for(parameters: list[Parameter]) -> list[str]:
+    """A paragraph of HTML for each, but for files, whose help is of the command line."""
+    return [
+        f"<b>{_plain_label(each)}.</b> {escape(each['help'])}"
+        for each in parameters
+        if each["help"] and each["kind"] not in _LABELS
+    ]
 
 
 def _destination(parameter: Parameter, name: str, label: str) -> Any:

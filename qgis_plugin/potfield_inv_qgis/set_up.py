@@ -95,7 +95,7 @@ class SetUp(QgsProcessingAlgorithm):
         return SetUp()
 
     def initAlgorithm(self, configuration: Any = None) -> None:
-        label = "Python program to use; by default, one is looked for"
+        label = "Python program"
         self.addParameter(
             QgsProcessingParameterFile(
                 "PYTHON", label, optional=True, fileFilter="Programs (*)"

@@ -40,6 +40,7 @@ from potfield_inv.fields.magnetics import (
     reduction_to_pole,
 )
 from potfield_inv.fields.passes import bandpass, directional_filter, highpass, lowpass
+from potfield_inv.fields.prepare import prepare
 from potfield_inv.fields.repair import find_defects, repair_grid
 from potfield_inv.fields.spectrum import radial_spectrum
 from potfield_inv.fields.surface import (
@@ -50,6 +51,7 @@ from potfield_inv.fields.surface import (
 from potfield_inv.fields.sweep import SweepResult, depth_sweep
 from potfield_inv.filtering.downward_result import DownwardResult
 from potfield_inv.filtering.recording import filter_response
+from potfield_inv.grids.prepared import PreparedGrid
 from potfield_inv.io.grid import read_grid, write_grid
 from potfield_inv.io.points import read_points
 from potfield_inv.page.report import write_report
@@ -72,6 +74,7 @@ __all__ = [
     "DownwardResult",
     "InterfaceResult",
     "PotfieldWarning",
+    "PreparedGrid",
     "SpectralGridder",
     "SurfaceResult",
     "SweepResult",
@@ -97,6 +100,7 @@ __all__ = [
     "magnetic_components",
     "main_field",
     "plot",
+    "prepare",
     "pseudo_gravity",
     "radial_spectrum",
     "read_grid",

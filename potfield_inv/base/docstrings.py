@@ -8,7 +8,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 _PARTS = {
     "grid": """\
-grid : xarray.DataArray, xarray.Dataset or 2-D array
+grid : xarray.DataArray, xarray.Dataset, 2-D array or PreparedGrid
     The field on a regular grid, with NaN for blanks.""",
     "edges": """\
 padding : {"predict", "mirror", "edge", None}

@@ -19,11 +19,6 @@ def extra(module: str) -> ModuleType:
         ) from None
 
 
-def loaded(grid: Any) -> Any:
-    """A caller's grid in memory, even if it is chunked."""
-    return grid.compute() if hasattr(grid, "compute") else grid
-
-
 def computed(*values: Any) -> tuple[Any, ...]:
     """The values in memory; those that are lazy are computed together."""
     return extra("dask").compute(*values) if any(map(is_lazy, values)) else values

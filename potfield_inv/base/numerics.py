@@ -23,3 +23,18 @@ def rising(count: int) -> Array:
 
 def rms(values: Array) -> float:
     return float(np.sqrt(np.mean(values**2)))
+
+
+def whole_power(values: Array, exponent: int) -> Array:
+    """By squaring, which is several times as fast as NumPy's `**`."""
+    if exponent == 1:
+        return values
+    even = whole_power(values * values, exponent // 2)
+    return even * values if exponent % 2 else even
+
+
+def cubic_spline_weights(t: Array) -> Array:
+    """Along a new last axis, those of the four coefficients about places `t` into a cell."""
+    s = 1 - t
+    weights = s * s * s, 4 - 3 * t * t * (1 + s), 4 - 3 * s * s * (1 + t), t * t * t
+    return np.stack(weights, axis=-1) / 6

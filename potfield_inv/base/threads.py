@@ -113,6 +113,15 @@ def parallel_map(
     return results
 
 
+def together(
+    first: Callable[[], Item], second: Callable[[], Result]
+) -> tuple[Item, Result]:
+    """Do two unlike things at once, if there are threads for it."""
+    tasks: list[Callable[[], Any]] = [first, second]
+    one, other = parallel_map(lambda task: task(), tasks)
+    return one, other
+
+
 def slices(length: int, step: int) -> list[slice]:
     """Cut range(length) into pieces of at most `step`."""
     return [slice(i, min(i + step, length)) for i in range(0, length, step)]

@@ -1,5 +1,6 @@
 """The ``potfield-inv`` command: parse, call, print."""
 
+import gc
 import re
 import sys
 from collections.abc import Sequence
@@ -10,6 +11,7 @@ import typer
 
 from potfield_inv import __version__
 from potfield_inv.cli import (
+    cluster,
     continuation,
     defects,
     demo,
@@ -35,6 +37,7 @@ app = typer.Typer(
 )
 # So that a southern inclination, or a height below sea level, is not taken for an option.
 _NEGATIVE_NUMBERS = {"ignore_unknown_options": True}
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 _COMMANDS: dict[str, Any] = {
     "down": continuation.down,
     "sweep": continuation.sweep,
@@ -119,3 +122,16 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
         if events.wanted():
             events.emit("start", release=__version__, scratch=scratch_prefix())
         sys.exit(_status_of(words) or 0)
+
+
+def program() -> NoReturn:
+    """`main`, in a process that ends with it."""
+    cluster.is_own_process = True
+    # Modules hold no garbage. Searching them for it, again and again as they load and once more
+    # at exit, is a tenth of a usual run.
+    gc.freeze()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    try:
+        main()
+    finally:
+        gc.freeze()

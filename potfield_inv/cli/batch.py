@@ -162,6 +162,7 @@ class Batch:
                         source,
                         self.chunks,
                         bool(self.scheduler),
+                        is_only=len(self.inputs) == 1,
                         variable=self.variable,
                         crs=self.crs,
                     )

@@ -1,5 +1,6 @@
 """When a command goes out of core, and where its chunks are computed."""
 
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.util import find_spec
@@ -18,11 +19,23 @@ _CHUNK = 2048
 #: A grid is chunked above this many nodes, or if so many copies of it fill the memory.
 _MOST_NODES, _COPIES = 2**27, 10
 
+#: Set by a process that is the command and nothing else, and so may do without Dask for good.
+is_own_process = False
+
+
+def _forgo_dask() -> None:
+    """xarray and pyFFTW load Dask's arrays if they can, which is a tenth of a usual run."""
+    if is_own_process:
+        sys.modules.setdefault("dask.array", None)  # type: ignore[arg-type]
+
 
 def read(
-    path: Path, chunks: int | None, on_cluster: bool, **options: Any
+    path: Path, chunks: int | None, on_cluster: bool, is_only: bool, **options: Any
 ) -> xr.DataArray:
-    """Read a grid, in chunks if that was asked for or if it is too large to hold."""
+    """Read a grid, in chunks if that was asked for or if it is too large to hold.
+
+    It `is_only` if the command has no other input, which might be.
+    """
     if chunks is not None or on_cluster:
         return read_grid(path, chunks=_CHUNK if chunks is None else chunks, **options)
     found, file = format_of(existing(path))
@@ -31,6 +44,8 @@ def read(
             nodes = found.nodes(file)
         if nodes > _MOST_NODES or 8 * nodes * _COPIES > memory_bytes():
             return read_grid(path, chunks=_CHUNK, **options)
+    if is_only:
+        _forgo_dask()
     return read_grid(path, **options)
 
 

@@ -37,6 +37,10 @@ def _why_skipped(grid: CheckedGrid) -> str | None:
 
 def repair(grid: CheckedGrid) -> Repair:
     """Find a grid's defects, and mend those that cannot be geology."""
+    return grid.once("repair", lambda: _repair(grid))
+
+
+def _repair(grid: CheckedGrid) -> Repair:
     report("Looking for defects")
     skipped = _why_skipped(grid)
     with listening(None):

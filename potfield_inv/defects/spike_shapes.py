@@ -48,6 +48,8 @@ _NARROW = 14
 _BETTER_THAN_BODY = 40
 #: Fits of a shape stop at this share of improvement, or after this many trials.
 _TOLERANCE, _MOST_TRIALS = 1e-3, 30
+#: The step, in nodes, that shows how a shape changes with its place and width.
+_NUDGE = 1e-6
 
 
 def nodes_covered(values: Array) -> int:
@@ -149,10 +151,20 @@ class _Patch:
             columns = patterns(*parameters)
             return self._fitted(columns, self._whitening @ columns, len(start))
 
+        def slopes(parameters: Array) -> Array:
+            """Of what is left, as the sizes follow the parameters (Kaufman 1975)."""
+            here = shape(parameters)
+            nudged = parameters + _NUDGE * np.eye(len(parameters))
+            moved = np.column_stack([patterns(*each) @ here.sizes for each in nudged])
+            change = self._whitening @ (moved - here.values[:, None]) / _NUDGE
+            white = self._whitening @ here.patterns
+            return white @ np.linalg.lstsq(white, change, rcond=None)[0] - change
+
         scale = np.linalg.norm(self.white)
         found = scipy.optimize.least_squares(
             lambda parameters: shape(parameters).left / scale,
             start,
+            lambda parameters: slopes(parameters) / scale,
             bounds=(least, most),
             ftol=_TOLERANCE,
             gtol=None,

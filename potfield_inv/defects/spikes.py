@@ -24,7 +24,6 @@ from potfield_inv.defects.whitening import field_model
 from potfield_inv.fitting.model import SpectrumModel
 from potfield_inv.fitting.split import Split
 from potfield_inv.grids.checked import CheckedGrid
-from potfield_inv.grids.sampling import is_large
 
 #: Suspects are blanked this far round, in nodes, while the spectrum is fitted without them.
 _BLANKED = 3.2
@@ -125,7 +124,7 @@ def _spikes_among(
 
 def _model_without(grid: CheckedGrid, suspects: Array) -> SpectrumModel | None:
     """On a large grid it comes from the ground about the first, which costs far less."""
-    if is_large(grid.shape):
+    if grid.values.size > 2 * SIDE**2:
         last = np.maximum(np.subtract(grid.shape, SIDE), 0)
         start = np.clip(suspects[0] - SIDE // 2, 0, last)
         grid = grid.part(grid.values[start[0] :, start[1] :][:SIDE, :SIDE])

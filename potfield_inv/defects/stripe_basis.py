@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
+from potfield_inv.base.numerics import cubic_spline_weights
 from potfield_inv.base.types import Array, Shape, Spacing
 
 #: The waves run on for this many steps past each side, where they turn back on themselves.
@@ -36,15 +37,11 @@ class StripeBasis:
         )
 
     @property
-    def _knots(self) -> Array:
-        sides = (np.array(self.shape) - 1) * self.spacing
-        width = sides @ np.abs([math.cos(self.angle), math.sin(self.angle)]) / self.step
-        return np.arange(-_DEGREE, math.ceil(width) + _DEGREE + 2.0)
-
-    @property
     def _count(self) -> int:
         """That of the splines' coefficients."""
-        return len(self._knots) - _DEGREE - 1
+        sides = (np.array(self.shape) - 1) * self.spacing
+        width = sides @ np.abs([math.cos(self.angle), math.sin(self.angle)]) / self.step
+        return math.ceil(width) + 1 + _DEGREE
 
     @property
     def wavenumbers(self) -> Array:
@@ -70,16 +67,20 @@ class StripeBasis:
     def splines(self, seen: Array) -> "scipy.sparse.csr_array":
         """Takes the splines' coefficients to the nodes `seen`."""
         across, along = (part[seen] for part in self._places())
-        offsets = scipy.interpolate.BSpline.design_matrix(across, self._knots, _DEGREE)
-        drifts = scipy.sparse.diags_array(along) @ offsets
-        return scipy.sparse.hstack([offsets, drifts], format="csr")
+        first, share = np.divmod(across, 1)
+        weights = cubic_spline_weights(share)
+        own = first.astype(int)[:, None] + np.arange(_DEGREE + 1)
+        entries = np.hstack([weights, along[:, None] * weights])
+        columns = np.hstack([own, own + self._count])
+        starts = entries.shape[1] * np.arange(len(across) + 1)
+        return scipy.sparse.csr_array(
+            (entries.ravel(), columns.ravel(), starts), (len(across), 2 * self._count)
+        )
 
     def values(self, sizes: Array) -> Array:
         """At every node, for waves of these sizes."""
-        across, along = self._places()
-        coefficients = (self.waves @ sizes).reshape(2, -1).T
-        profiles = scipy.interpolate.BSpline(self._knots, coefficients, _DEGREE)(across)
-        return profiles[..., 0] + along * profiles[..., 1]
+        splines = self.splines(np.ones(self.shape, bool))
+        return (splines @ (self.waves @ sizes)).reshape(self.shape)
 
     def energies(self, sizes: Array, spacing: float, seen: Array) -> Array:
         """At each node `seen`, the local energy of waves two `spacing` steps long."""

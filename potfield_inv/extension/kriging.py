@@ -9,18 +9,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from potfield_inv.base.numerics import rms
 from potfield_inv.base.types import Array, Shape, Spacing
 from potfield_inv.extension.neighbours import lattice_factor
 from potfield_inv.extension.solver import conjugate_gradients
 from potfield_inv.fitting.model import SpectrumModel
+from potfield_inv.grids.knots import LogTable
 from potfield_inv.grids.wavenumbers import Wavenumbers
 from potfield_inv.spectral.fftw import irfft2
 from potfield_inv.spectral.planar import convolve
 
 STAGE = "Predicting the field at edges and gaps"
-#: Matching the data to this share of the noise is enough. The solve aims lower,
+#: Matching the data to this share of the noise is enough. The solve of a small grid aims lower,
 #: so that its answer does not depend on rounding.
-ENOUGH, _AIM = 0.2, 1e-4
+ENOUGH, CLOSELY = 0.2, 1e-4
 #: Neighbours in the preconditioner. With fewer, a smooth field takes too many steps.
 _NEIGHBOURS = 40
 
@@ -41,11 +43,11 @@ class Prior:
 
     @classmethod
     def of(cls, model: SpectrumModel, shape: Shape) -> "Prior":
-        total = model.total(Wavenumbers.of(shape, model.spacing))
-        unit = float(np.sqrt(total.min()))
-        total /= unit**2
-        power = np.ascontiguousarray(total.T)
-        return cls(model.spacing, unit, power, irfft2(total, shape[1]))
+        k = Wavenumbers.of(shape, model.spacing)
+        power = LogTable.of(lambda knots: np.log(model.total(knots)), k).values()
+        unit = float(np.sqrt(power.min()))
+        power /= unit**2
+        return cls(model.spacing, unit, power, irfft2(power.T, shape[1]))
 
     @property
     def shape(self) -> Shape:
@@ -62,22 +64,33 @@ class Kriging:
         self._places = np.ravel_multi_index(np.nonzero(seen), prior.shape)
         self._factor = lattice_factor(seen, prior.covariance, prior.spacing, neighbours)
 
-    def _spread(self, weights: Array) -> Array:
-        """C w, at every node."""
-        field = np.zeros(self._prior.shape)
-        field.put(self._places, weights)
-        return convolve(field, self._prior.power)
+    def _spread(self, weights: Array, power: Array) -> Array:
+        """C w, at every node, in the precision of the `power`."""
+        field = np.zeros(self._prior.shape, power.dtype)
+        field.ravel()[self._places] = weights
+        return convolve(field, power)
 
-    def predict(self, values: Array, tolerance: float = _AIM) -> tuple[Array, bool]:
+    def _solve(
+        self, data: Array, power: Array, tolerance: float
+    ) -> tuple[Array, float]:
+        def multiply(weights: Array) -> Array:
+            return self._spread(weights, power).take(self._places)
+
+        return conjugate_gradients(multiply, self._factor, data, tolerance, STAGE)
+
+    def predict(self, values: Array, tolerance: float = CLOSELY) -> tuple[Array, bool]:
         """The periodic array that holds `values`, and whether the solve converged."""
+        unit, power = self._prior.unit, self._prior.power
         data = values[self._seen].astype(np.float64)
-        weights, misfit = conjugate_gradients(
-            lambda w: self._spread(w).take(self._places),
-            self._factor,
-            data / self._prior.unit,
-            tolerance,
-            STAGE,
-        )
-        field = self._spread(weights * self._prior.unit)
+        left, field = data / unit, np.zeros(self._prior.shape)
+        # Single precision does a rough solve in half the time, and a second mends its rounding.
+        rounds = [power.astype(np.float32)] * 2 if tolerance >= ENOUGH else [power]
+        for working in rounds:
+            weights, misfit = self._solve(left, working, tolerance)
+            field += self._spread(weights, power)
+            left = data / unit - field.take(self._places)
+            if not misfit <= tolerance < rms(left):
+                break
+        field *= unit
         field.put(self._places, data)
         return field, misfit <= ENOUGH

@@ -8,7 +8,7 @@ import numpy as np
 from potfield_inv.base.numerics import rising
 from potfield_inv.base.types import Array, Shape, Spacing
 from potfield_inv.grids.plane import Plane
-from potfield_inv.grids.sampling import COARSENING, SMALL_GRID
+from potfield_inv.grids.sampling import COARSENING, SMALL_GRID, copies_for_outline
 from potfield_inv.spectral.fftw import fast_size
 
 #: Nodes in a large grid's margin, at least, so that its two sides hardly feel each other.
@@ -49,7 +49,9 @@ class PeriodicGrid:
         return out
 
 
-def padded_shape(shape: Shape, spacing: Spacing, reach: float) -> Shape:
+def padded_shape(
+    shape: Shape, spacing: Spacing, reach: float, has_blanks: bool = False
+) -> Shape:
     """A fast size with room for a filter that reaches `reach` metres.
 
     A small grid is doubled. A large one gets a margin set by the filter.
@@ -58,6 +60,8 @@ def padded_shape(shape: Shape, spacing: Spacing, reach: float) -> Shape:
     while nodes > SMALL_GRID:  # Each coarse copy must divide it.
         multiple *= COARSENING
         nodes //= COARSENING**2
+    if has_blanks:
+        multiple = max(multiple, 2 * COARSENING ** copies_for_outline(shape))
     padded = []
     for length, step in zip(shape, spacing, strict=True):
         margin = min(max(reach / step, _LEAST_MARGIN), length)

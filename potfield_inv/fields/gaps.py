@@ -3,7 +3,7 @@
 from potfield_inv.base.docstrings import documented
 from potfield_inv.base.threads import use_workers
 from potfield_inv.filtering.operation import Plan
-from potfield_inv.filtering.path import extend, fit
+from potfield_inv.filtering.path import made_ready
 from potfield_inv.grids.checked import SpacingLike, check
 from potfield_inv.grids.labels import Grid, GridLike
 from potfield_inv.grids.restore import Label, restore
@@ -35,8 +35,7 @@ def fill_gaps(
     with use_workers(workers):
         checked = check(grid, spacing, variable)
         if checked.has_blanks:
-            plan = Plan(thorough=True)
-            values = extend(checked, fit(checked, plan), plan).filled()
+            values = made_ready(checked, Plan(thorough=True)).filled()
         else:
             values = checked.values.copy()
         return restore(checked, values, Label("fill_gaps"))

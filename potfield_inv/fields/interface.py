@@ -15,8 +15,8 @@ from potfield_inv.base.threads import use_workers
 from potfield_inv.base.types import Array
 from potfield_inv.fields.parker import relief_spectrum, slab_gravity
 from potfield_inv.filtering.operation import Plan
-from potfield_inv.filtering.path import fit
-from potfield_inv.filtering.whole import WholeGrid, extend_whole
+from potfield_inv.filtering.path import made_ready
+from potfield_inv.filtering.whole import WholeGrid
 from potfield_inv.fitting.split import Split, split_for
 from potfield_inv.fitting.summary import noise_level
 from potfield_inv.grids.checked import CheckedGrid, SpacingLike, check
@@ -261,7 +261,8 @@ def invert_interface(
             distance=shallowest / 2,
             thorough=True,
         )
-        extended = extend_whole(checked, fit(checked, plan), plan)
+        extended = made_ready(checked, plan)
+        assert isinstance(extended, WholeGrid)
         assert extended.fit is not None
         split = split_for(extended.fit.model, plan.distance)
         inversion = _Inversion(extended, split, slab, depth, is_mean)

@@ -22,8 +22,7 @@ from potfield_inv.filtering.operation import (
     Plan,
     wants_repair,
 )
-from potfield_inv.filtering.path import fit, mend, reported
-from potfield_inv.filtering.whole import extend_whole
+from potfield_inv.filtering.path import made_ready, mend, reported
 from potfield_inv.fitting.lines import line_parameters
 from potfield_inv.fitting.summary import shallowest_depth
 from potfield_inv.grids.checked import CheckedGrid, SpacingLike, check
@@ -175,7 +174,7 @@ def depth_sweep(
         checked.check_distance("distance", levels[-1])
         warn_if_draped(checked)
         checked, repaired = mend(checked, plan)
-        extended = extend_whole(checked, fit(checked, plan), plan).transformed()
+        extended = made_ready(checked, plan).transformed()
         assert extended.fit is not None
         model = extended.fit.model
         sources = shallowest_depth(model)

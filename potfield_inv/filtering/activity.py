@@ -10,6 +10,7 @@ from functools import partial
 
 import numpy as np
 
+from potfield_inv.base.numerics import whole_power
 from potfield_inv.base.types import Array
 from potfield_inv.filtering.passband import Passband
 from potfield_inv.filtering.wiener import Wiener
@@ -55,7 +56,9 @@ class Activity:
 
 
 def high_pass(cut_off: float, k: Wavenumbers) -> Array:
-    steep = np.minimum(k.radial * (1 / cut_off), _FAR_PAST) ** _HIGH_PASS_ORDER
+    steep = whole_power(
+        np.minimum(k.radial * (1 / cut_off), _FAR_PAST), _HIGH_PASS_ORDER
+    )
     return steep / (1 + steep)
 
 

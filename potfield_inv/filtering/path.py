@@ -65,10 +65,11 @@ def run(grid: CheckedGrid, operation: Operation, plan: Plan) -> Outcome:
     """Take a checked grid through an operation."""
     # Spikes, stripes, seams, lag and a constant border.
     grid, repaired = mend(grid, plan)
-    # The signal, the noise and the regional plane.
-    fitted = fit(grid, plan) if _needs_fit(grid, operation, plan) else None
-    # The field beyond the edges and in the gaps.
-    extended = extend(grid, fitted, plan)
+    # The signal, the noise and the regional plane; and the field beyond edges and in gaps.
+    if _needs_fit(grid, operation, plan):
+        extended = made_ready(grid, plan)
+    else:
+        extended = extend(grid, None, plan)
     if len(operation.filters) > 1 or operation.variants:
         extended = extended.transformed()
     # α, and the pseudo-inverse that it damps.
@@ -82,7 +83,7 @@ def run(grid: CheckedGrid, operation: Operation, plan: Plan) -> Outcome:
     for each in operation.filters:
         record(grid, stabilised.response_with(each))
     used = operation.label.parameters | stabilised.parameters | plan.parameters
-    defects = reported(repaired, fitted.model.lines if fitted else None)
+    defects = reported(repaired, extended.fit.model.lines if extended.fit else None)
     label = replace(operation.label, parameters=used | repair_parameters(defects))
     return Outcome(operation.combine(*filtered), label, stabilised, defects)
 
@@ -104,7 +105,10 @@ def mend(grid: CheckedGrid, plan: Plan) -> tuple[CheckedGrid, Repair | None]:
     if not plan.repair:
         return grid, None
     repaired = repair(grid)
-    return repaired.mend.grid, repaired
+    mended = repaired.mend.grid
+    if grid.kept is not None and mended is not grid:
+        mended = grid.once("mended", mended.keeping)
+    return mended, repaired
 
 
 def reported(repaired: Repair | None, lines: FlightLines | None) -> Defects | None:
@@ -119,6 +123,38 @@ def _needs_fit(grid: CheckedGrid, operation: Operation, plan: Plan) -> bool:
     return bool(chooses_alpha) or predicts or has_lines or not grid.in_memory
 
 
+def made_ready(grid: CheckedGrid, plan: Plan) -> ExtendedGrid:
+    """Fit the grid and extend it. A prepared grid does so once for all the plans that agree."""
+    if grid.kept is None:
+        return extend(grid, fit(grid, plan), plan)
+    shared = _shared(grid, plan)
+    kept = grid.once(
+        shared, lambda: extend(grid, fit(grid, shared), shared).transformed()
+    )
+    return replace(kept, plan=plan)
+
+
+def _shared(grid: CheckedGrid, plan: Plan) -> Plan:
+    """A plan that serves this one and its like: with the least margin, or with the most."""
+    least, needed = (padded_shape(grid.shape, grid.spacing, r) for r in (0, plan.reach))
+    reach = 0 if needed == least else np.inf
+    return replace(
+        plan,
+        reach=reach,
+        distance=0 if grid.in_memory else plan.distance,
+        thorough=True,
+        sources=tuple(
+            plan.sources if _has_room_for_tails(grid, reach) else Plan().sources
+        ),
+        repair=False,
+    )
+
+
+def _has_room_for_tails(grid: CheckedGrid, reach: float) -> bool:
+    period = padded_shape(grid.shape, grid.spacing, reach)
+    return bool((np.divide(period, grid.shape) >= _ROOM_FOR_TAILS).all())
+
+
 def fit(grid: CheckedGrid, plan: Plan) -> Fit:
     """Fit the spectrum and the regional plane, and the far field if it matters."""
     if plan.line_spacing and plan.line_spacing * _FEWEST_LINES > grid.width:
@@ -130,9 +166,7 @@ def fit(grid: CheckedGrid, plan: Plan) -> Fit:
     fitted = fit_grid(
         grid, thorough=plan.thorough, noise=plan.noise, lines=lines, tilt=plan.tilt
     )
-    period = padded_shape(grid.shape, grid.spacing, plan.reach)
-    has_room = (np.divide(period, grid.shape) >= _ROOM_FOR_TAILS).all()
-    if plan.padding == "predict" and has_room:
+    if plan.padding == "predict" and _has_room_for_tails(grid, plan.reach):
         return with_far_field(grid, fitted, *plan.sources)
     return fitted
 

@@ -78,7 +78,7 @@ def extend_whole(
     grid: CheckedGrid, fit: Fit | None, plan: Plan, shape: Shape | None = None
 ) -> WholeGrid:
     """Extend a grid to a periodic array, by default of the `shape` that the plan needs."""
-    shape = shape or padded_shape(grid.shape, grid.spacing, plan.reach)
+    shape = shape or padded_shape(grid.shape, grid.spacing, plan.reach, grid.has_blanks)
     values, converged = grid.values, True
     if plan.padding == "predict" or grid.has_blanks:
         assert fit is not None

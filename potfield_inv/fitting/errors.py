@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from potfield_inv.base.numerics import whole_power
 from potfield_inv.base.types import Array, Spacing
 from potfield_inv.fitting.lines import FlightLines
 from potfield_inv.grids.wavenumbers import Wavenumbers
@@ -45,7 +46,9 @@ class LineError:
         along, across = k.components(self.angle)
         shape = _gaussian(along / self.width)
         if self.spacing:
-            shape = shape / (1 + (across * (self.spacing / np.pi)) ** _SPLINE_FALL)
+            shape = shape / (
+                1 + whole_power(across * (self.spacing / np.pi), _SPLINE_FALL)
+            )
         return shape * gridding**2
 
 
@@ -62,7 +65,7 @@ class Jitter:
     def power(self, k: Wavenumbers, gridding: Array | float) -> Array:
         along, across = k.components(self.angle)
         shape = _gaussian(along / self.width)
-        return shape * np.sin(across * (self.spacing / 2)) ** 4
+        return shape * whole_power(np.sin(across * (self.spacing / 2)), 4)
 
 
 @dataclass(frozen=True)
@@ -72,7 +75,7 @@ class Artefact:
     depth: float
 
     def power(self, k: Wavenumbers, gridding: Array | float) -> Array:
-        return np.exp(-2 * self.depth * k.radial) * (1 - gridding) ** 4
+        return np.exp(-2 * self.depth * k.radial) * np.square(1 - gridding) ** 2
 
 
 ErrorShape = LineError | Jitter | Artefact

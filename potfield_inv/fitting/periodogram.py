@@ -18,6 +18,7 @@ from potfield_inv.base.types import Array, Shape, Spacing
 from potfield_inv.grids.sampling import COARSENING, Samples
 from potfield_inv.grids.wavenumbers import Wavenumbers
 from potfield_inv.spectral.fftw import rfft2
+from potfield_inv.spectral.planar import gaussian_blur
 
 #: The share of each side over which the taper falls: enough for a whitened spectrum.
 _TAPER = 0.15
@@ -86,40 +87,55 @@ class Periodogram:
     finest_steps: Spacing
 
 
+def _third_differences(closed: Array, narrow: Array) -> "scipy.sparse.csr_array":
+    """A row for each run of four nodes that is all `closed`, and has one in a `narrow` gap."""
+    runs = []
+    for axis, step in enumerate((closed.shape[1], 1)):
+        ends = np.argwhere(narrow)[:, None] - np.outer(
+            np.arange(4), np.eye(2, dtype=int)[axis]
+        )
+        fits = (ends[..., axis] >= 0) & (ends[..., axis] < closed.shape[axis] - 3)
+        starts = np.unique(np.ravel_multi_index(ends[fits].T, closed.shape))
+        runs.append(starts[:, None] + step * np.arange(4))
+    nodes = np.vstack(runs)
+    nodes = nodes[closed.take(nodes).all(1)]
+    weights = np.tile([-1.0, 3, -3, 1], len(nodes))
+    shape = len(nodes), closed.size
+    return scipy.sparse.csr_array(
+        (weights, nodes.ravel(), 4 * np.arange(len(nodes) + 1)), shape
+    )
+
+
+def _nearest_readings(values: Array, narrow: Array) -> Array:
+    """For each node in a narrow gap."""
+    offsets = np.argwhere(np.ones((_NARROW_GAP, _NARROW_GAP))) - _NARROW_GAP // 2
+    places = np.argwhere(narrow)
+    found = np.full(len(places), np.nan)
+    for offset in offsets[np.argsort(np.hypot(*offsets.T), kind="stable")]:
+        missing = np.isnan(found)
+        beside = (places[missing] + offset).clip(0, np.subtract(values.shape, 1))
+        found[missing] = values[tuple(beside.T)]
+    return found
+
+
 def _bridge_narrow_gaps(values: Array) -> Array:
     """Fill gaps a few nodes wide, which would otherwise shred the taper."""
     seen = np.isfinite(values)
     closed = scipy.ndimage.minimum_filter(
         scipy.ndimage.maximum_filter(seen, _NARROW_GAP), _NARROW_GAP
     )
-    narrow = (closed & ~seen).ravel()
+    narrow = closed & ~seen
     if not narrow.any():
         return values
-    nearest = scipy.ndimage.distance_transform_edt(
-        ~seen, return_distances=False, return_indices=True
+    bridged = values.copy()
+    bridged[narrow] = _nearest_readings(values, narrow)
+    rough = _third_differences(closed, narrow)
+    free = rough[:, np.flatnonzero(narrow)]
+    normal = free.T @ free + _BRIDGE_DAMPING * scipy.sparse.eye(free.shape[1])
+    bridged[narrow] -= scipy.sparse.linalg.spsolve(
+        normal.tocsc(), free.T @ (rough @ bridged.ravel())
     )
-    guess = values[tuple(nearest)].ravel()
-    sparse = scipy.sparse
-
-    def third(n: int) -> Array:
-        return sparse.diags([-1.0, 3.0, -3.0, 1.0], [0, 1, 2, 3], (n - 3, n))
-
-    rows, columns = values.shape
-    rough = sparse.vstack(
-        [
-            sparse.kron(third(rows), sparse.eye(columns)),
-            sparse.kron(sparse.eye(rows), third(columns)),
-        ],
-        format="csr",
-    )
-    reach = abs(rough)
-    rough = rough[(reach @ ~closed.ravel() == 0) & (reach @ narrow > 0)]
-    free = rough[:, narrow]
-    normal = free.T @ free + _BRIDGE_DAMPING * sparse.eye(free.shape[1])
-    guess[narrow] -= scipy.sparse.linalg.spsolve(
-        normal.tocsc(), free.T @ (rough @ guess)
-    )
-    return np.where(closed, guess.reshape(values.shape), np.nan)
+    return bridged
 
 
 def edge_taper(shape: Shape) -> Array:
@@ -140,9 +156,7 @@ def _taper(usable: Array) -> Array:
         _TAPER * min(usable.shape), np.percentile(inside[usable], _TAPERED_PERCENT)
     )
     # Distance has creases. Blur them, then bring the window back to zero.
-    blurred = scipy.ndimage.gaussian_filter(
-        ramp(inside / width - _TAPER_INSET), _TAPER_BLUR * width
-    )
+    blurred = gaussian_blur(ramp(inside / width - _TAPER_INSET), _TAPER_BLUR * width)
     return window * blurred * ramp(2 * inside / width)
 
 

@@ -92,17 +92,25 @@ class StationCovariance:
     """Covariances between stations, from the long wavelengths of a spectrum."""
 
     def __init__(self, places: Array, shape: Shape, model: SpectrumModel) -> None:
-        self._waves, self._lag_index, wavenumbers = [], [], []
+        waves, lag_index, wavenumbers = [], [], []
         for position, length, step in zip(places.T, shape, model.spacing, strict=True):
             most = min(length - 1, _HARMONICS)
             harmonics = np.arange(-most, most + 1)
             lines, line = np.unique(position, return_inverse=True)
             lags, lag = np.unique(lines[:, None] - lines, return_inverse=True)
-            self._waves.append(np.exp(1j * np.pi * lags[:, None] * harmonics / length))
-            self._lag_index.append(lag.reshape(len(lines), -1)[line][:, line])
+            waves.append(np.exp(1j * np.pi * lags[:, None] * harmonics / length))
+            lag_index.append(lag.reshape(len(lines), -1)[line][:, line])
             wavenumbers.append(np.pi * harmonics / (length * step))
         y, x = wavenumbers
-        self._k = Wavenumbers(y[:, None], x)
+        # The spectrum is the same at k and −k, so the eastward half serves.
+        eastward = x >= 0
+        self._k = Wavenumbers(y[:, None], x[eastward])
+        half = waves[1][:, eastward] * np.where(x[eastward] > 0, 2, 1)
+        self._row_waves, self._column_waves = (
+            waves[0],
+            np.hstack([half.real, -half.imag]).T,
+        )
+        self._pair_index = lag_index[0] * len(half) + lag_index[1]
         self._period_nodes = 4 * shape[0] * shape[1]  # Twice the grid each way.
         radial = np.geomspace(min(y[-1], x[-1]), np.pi / min(model.spacing), 60)
         ring = model.signal(Wavenumbers.rings(radial)).mean(1) * radial
@@ -110,8 +118,9 @@ class StationCovariance:
         self._uncorrelated = abs(np.trapezoid(ring, radial)) * area + model.noise
 
     def matrix(self, model: SpectrumModel) -> Array:
-        by_lag = (self._waves[0] @ model.signal(self._k) @ self._waves[1].T).real
-        matrix = by_lag[tuple(self._lag_index)] / self._period_nodes
+        by_row = self._row_waves @ model.signal(self._k) / self._period_nodes
+        by_lag = np.hstack([by_row.real, by_row.imag]) @ self._column_waves
+        matrix = by_lag.take(self._pair_index)
         own = self._uncorrelated + _NUGGET * matrix[0, 0]
         matrix[np.diag_indices_from(matrix)] += own
         return matrix

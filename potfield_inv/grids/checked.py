@@ -1,8 +1,9 @@
 """Where grids enter: whatever the caller's arrangement, there is one inside."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 import xarray as xr
@@ -26,9 +27,11 @@ from potfield_inv.grids.lattice import (
     lattice_of,
     stated_lattice,
 )
+from potfield_inv.grids.prepared import PreparedGrid
 from potfield_inv.grids.sampling import SMALL_GRID, Pyramid, is_large
 
 SpacingLike: TypeAlias = float | Spacing | None
+Work = TypeVar("Work")
 
 #: Nodes a side. With fewer there is no wavelength between the mean and Nyquist's.
 _SMALLEST = 4
@@ -58,6 +61,21 @@ class CheckedGrid:
     source: xr.DataArray
     #: numpy.ndarray or MaskedArray, if the caller gave one of those.
     bare_type: type | None = None
+    #: The stages' results, if it is prepared. No grid that is made from it inherits them.
+    kept: dict[Hashable, Any] | None = field(default=None, init=False, compare=False)
+
+    def keeping(self) -> "CheckedGrid":
+        """The same grid, which from now on keeps whatever is done `once`."""
+        copy = replace(self)
+        object.__setattr__(copy, "kept", {})
+        return copy
+
+    def once(self, key: Hashable, work: Callable[[], Work]) -> Work:
+        if self.kept is None:
+            return work()
+        if key not in self.kept:
+            self.kept[key] = work()
+        return self.kept[key]
 
     @property
     def shape(self) -> Shape:
@@ -146,6 +164,16 @@ def _stated_spacing(spacing: Any) -> Spacing:
     return positive("spacing", pair[0]), positive("spacing", pair[1])
 
 
+def _already_checked(
+    grid: CheckedGrid, spacing: SpacingLike, load: bool
+) -> CheckedGrid:
+    if spacing is not None and _stated_spacing(spacing) != grid.spacing:
+        raise ValueError("A prepared grid keeps its spacing. Give spacing= to prepare.")
+    if load and not grid.in_memory:
+        return replace(grid, values=np.asarray(grid.values))
+    return grid
+
+
 def check(
     grid: GridLike,
     spacing: SpacingLike = None,
@@ -155,6 +183,8 @@ def check(
 ) -> CheckedGrid:
     """Check a caller's grid. A large chunked one stays lazy, unless told to `load`."""
     source = as_data_array(grid, variable)
+    if isinstance(grid, PreparedGrid):
+        return _already_checked(grid._checked, spacing, load)
     if spacing is None:
         lattice = lattice_of(source)
     else:

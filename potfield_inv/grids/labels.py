@@ -9,9 +9,10 @@ import xarray as xr
 from potfield_inv.base.types import Array
 from potfield_inv.grids.blanks import with_nan
 from potfield_inv.grids.crs import crs_of, is_grid_mapping, with_crs
+from potfield_inv.grids.prepared import PreparedGrid
 from potfield_inv.grids.units import length_unit
 
-GridLike: TypeAlias = xr.DataArray | xr.Dataset | Array
+GridLike: TypeAlias = xr.DataArray | xr.Dataset | Array | PreparedGrid
 #: A DataArray, or a NumPy array if the caller gave one.
 Grid: TypeAlias = Any
 
@@ -70,6 +71,8 @@ def choose_variable(dataset: xr.Dataset, variable: str | None) -> xr.DataArray:
 
 def as_data_array(grid: GridLike, variable: str | None = None) -> xr.DataArray:
     """A DataArray for any grid that a caller may pass."""
+    if isinstance(grid, PreparedGrid):
+        grid = grid.grid
     if isinstance(grid, xr.Dataset):
         return choose_variable(grid, variable)
     if isinstance(grid, xr.DataArray):

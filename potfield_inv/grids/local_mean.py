@@ -8,10 +8,10 @@ import scipy
 
 from potfield_inv.base.threads import parallel_map
 from potfield_inv.base.types import Array, Shape
-from potfield_inv.grids.sampling import SMALL_GRID
 
-#: A Gaussian wider than this many nodes is slow even on a small grid, so blocks are used.
-_WIDEST_ON_NODES = 32
+#: On a grid of more nodes than this, or with a Gaussian wider than this many, the mean is slow
+#: node by node, so blocks are used.
+_MOST_NODES, _WIDEST_ON_NODES = 100_000, 32
 #: The Gaussian is at least this many blocks wide, or the blocks would show.
 _LEAST_WIDTH_IN_BLOCKS = 0.8
 _FEWEST_BLOCKS = 4
@@ -65,7 +65,7 @@ class LocalMean:
         self._grid = grid
         self._has_blanks = has_blanks
         self._widths = np.minimum(widths, grid.shape)
-        on_nodes = grid.size <= SMALL_GRID and max(widths) < _WIDEST_ON_NODES
+        on_nodes = grid.size <= _MOST_NODES and max(widths) < _WIDEST_ON_NODES
         stride = min(widths) / _LEAST_WIDTH_IN_BLOCKS
         most = min(grid.shape) // _FEWEST_BLOCKS
         self._stride = 1 if on_nodes else int(np.clip(stride, 1, most))

@@ -13,8 +13,10 @@ from potfield_inv.grids.plane import Plane
 
 #: Each coarse copy has blocks of this many nodes a side.
 COARSENING = 4
-#: The most nodes of a grid that is analysed, and kriged, whole in about a second.
+#: The most nodes of a grid that is analysed whole, in a few tenths of a second.
 SMALL_GRID = 400_000
+#: The most nodes of a grid whose gaps are kriged whole, in a few tenths of a second.
+_KRIGED_WHOLE = 50_000
 #: A coarse copy with fewer nodes a side than this has no spectrum to speak of.
 _NARROWEST_COPY = 16
 #: Chunks of a coarse copy are at least this many nodes a side, or Dask's overhead shows.
@@ -36,6 +38,16 @@ def is_large(shape: Shape) -> bool:
     return (
         shape[0] * shape[1] > SMALL_GRID and min(shape) >= _NARROWEST_COPY * COARSENING
     )
+
+
+def copies_for_outline(shape: Shape) -> int:
+    """How many ever coarser copies help to fill a grid's blanks. A thin strip has none."""
+    if (
+        shape[0] * shape[1] <= _KRIGED_WHOLE
+        or min(shape) < _NARROWEST_COPY * COARSENING
+    ):
+        return 0
+    return 1 + copies_for_outline((shape[0] // COARSENING, shape[1] // COARSENING))
 
 
 def spread(length: int, count: int) -> Array:

@@ -7,12 +7,12 @@ from typing import Any
 
 from potfield_inv.base.checks import PotfieldWarning, positive, warn
 from potfield_inv.base.docstrings import documented
-from potfield_inv.base.lazy import loaded
 from potfield_inv.base.threads import use_workers
 from potfield_inv.fields.continuation import solve_downward
 from potfield_inv.filtering.downward_result import DownwardResult
-from potfield_inv.grids.checked import SpacingLike
+from potfield_inv.grids.checked import SpacingLike, check
 from potfield_inv.grids.labels import GridLike
+from potfield_inv.grids.prepared import PreparedGrid
 from potfield_inv.io.atomic import check_target, replacing
 
 
@@ -82,7 +82,9 @@ def write_report(
     call = f"potfield_inv.write_report(grid, {distance!r}, {path.name!r}{given})"
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", PotfieldWarning)
-        result = solve_downward(loaded(grid), distance, workers=workers, **options)
+        checked = check(grid, spacing, variable, load=True)
+        in_memory = PreparedGrid(checked.source, checked)
+        result = solve_downward(in_memory, distance, workers=workers, **options)
     cautions = [str(w.message) for w in caught if w.category is PotfieldWarning]
     cautions = list(dict.fromkeys(cautions))
     with use_workers(workers):

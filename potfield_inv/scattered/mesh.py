@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import scipy
 
-from potfield_inv.base.numerics import TINY
+from potfield_inv.base.numerics import TINY, cubic_spline_weights
 from potfield_inv.base.threads import parallel_map
 from potfield_inv.base.types import Array, Shape, Spacing
 from potfield_inv.fitting.far_field import wavenumber_of_mean
@@ -88,13 +88,7 @@ class Mesh:
             nodes.append(
                 (index.astype(np.int32) + np.arange(-1, 3, dtype=np.int32)) % size
             )
-            s = 1 - t
-            weights.append(
-                np.hstack(
-                    [s**3, 4 - 3 * t * t * (1 + s), 4 - 3 * s * s * (1 + t), t**3]
-                )
-                / 6
-            )
+            weights.append(cubic_spline_weights(t[:, 0]))
         columns = nodes[0][:, :, None] * self.shape[1] + nodes[1][:, None, :]
         values = weights[0][:, :, None] * weights[1][:, None, :]
         return scipy.sparse.csr_array(

@@ -20,6 +20,8 @@ Load = Callable[[slice, Array], object]
 Store = Callable[[slice, Array], object]
 #: Multiplies the given columns of the half spectrum in place; one column a line.
 Multiply = Callable[[slice, Array], object]
+#: A Gaussian is nothing this many widths from its middle.
+_BLUR_REACH = 4
 
 
 class PlanarSpectrum:
@@ -120,3 +122,18 @@ def convolve(values: Array, response: Array) -> Array:
         consume=True,
     )
     return out
+
+
+def gaussian_blur(values: Array, width: float) -> Array:
+    """With mirrored edges, as in `scipy.ndimage`, but in a time that `width` hardly changes."""
+    reach = int(_BLUR_REACH * width) + 1
+    shape = [fftw.fast_size(n + 2 * reach) for n in values.shape]
+    margins = [
+        (reach, size - n - reach) for size, n in zip(shape, values.shape, strict=True)
+    ]
+    y, x = (
+        np.exp(-2 * (np.pi * width * cycles) ** 2)
+        for cycles in (np.fft.fftfreq(shape[0]), np.fft.rfftfreq(shape[1]))
+    )
+    blurred = convolve(np.pad(values, margins, "symmetric"), np.outer(x, y))
+    return blurred[reach:, reach:][: len(values), : values.shape[1]]

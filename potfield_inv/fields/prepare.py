@@ -1,0 +1,45 @@
+"""Doing once what every filter of a grid would do again."""
+
+from dataclasses import replace
+
+from potfield_inv.base.docstrings import documented
+from potfield_inv.base.threads import use_workers
+from potfield_inv.filtering.operation import Plan
+from potfield_inv.filtering.path import made_ready, mend
+from potfield_inv.grids.checked import SpacingLike, check
+from potfield_inv.grids.labels import GridLike
+from potfield_inv.grids.prepared import PreparedGrid
+
+
+@documented
+def prepare(
+    grid: GridLike,
+    *,
+    spacing: SpacingLike = None,
+    variable: str | None = None,
+    workers: int | None = None,
+) -> PreparedGrid:
+    """Check, fit and extend a grid once, to filter it many times.
+
+    Every grid function takes the result in place of the grid, and means by it what it
+    would by the grid: only a continuation mends defects, for one. A call that needs other
+    work, such as another padding or a wider margin, does it once, and it too is kept.
+
+    Parameters
+    ----------
+    {grid}
+    {input}
+
+    Returns
+    -------
+    PreparedGrid
+        It holds a copy of the grid, so later changes to that do not reach it.
+    """
+    with use_workers(workers):
+        given = check(grid, spacing, variable)
+        own = replace(
+            given, values=given.values.copy(), source=given.source.copy()
+        ).keeping()
+        plan = Plan(repair=True)
+        made_ready(mend(own, plan)[0], plan)
+    return PreparedGrid(own.source, own)

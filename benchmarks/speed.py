@@ -1,9 +1,12 @@
 """Speed and memory, each as a ratio to a peer in this same run.
 
-Times are the best of three, on grids of 4096 by 4096 float64 with 50 m cells and
-0.1% noise, continued 150 m down, unless a row says otherwise.
+    python speed.py [GRID]
+
+The grids are float64 with 50 m cells and 0.1% noise, continued 150 m down, and a ragged one
+is 30% blank. The commands run on any GRID that you give.
 """
 
+import compileall
 import os
 import platform
 import shutil
@@ -32,7 +35,7 @@ FIRST_CALL = """
 import sys, time, numpy, potfield_inv
 values = numpy.load(sys.argv[1])
 start = time.perf_counter()
-potfield_inv.downward_continuation(values, 150, spacing=50, alpha={alpha!r})
+potfield_inv.downward_continuation(values, 150, spacing=50)
 print(time.perf_counter() - start)
 """
 
@@ -49,14 +52,6 @@ def ragged(grid):
 
 def seconds(work, *arguments, repeat=3):
     return min(timeit.repeat(lambda: work(*arguments), number=1, repeat=repeat))
-
-
-def ratio_in_turn(work, other, grid):
-    """For times so alike that the host's own drift would decide their ratio."""
-    ratios = [
-        seconds(work, grid, repeat=1) / seconds(other, grid, repeat=1) for _ in range(7)
-    ]
-    return np.median(ratios)
 
 
 def peak_bytes(work, grid):
@@ -82,103 +77,112 @@ def run(*words, folder=None):
     ).stdout
 
 
-def in_memory(grid, folder):
-    """Yield what is measured, the ratio, and the target."""
-    peer, pair = seconds(harmonica, grid), seconds(bare_pair, grid)
-    plain, auto, holed = seconds(fixed, grid), seconds(automatic, grid), ragged(grid)
-    blanks = seconds(automatic, holed, repeat=2)
-    print(f"Harmonica {peer:.2f} s, FFT pair {pair:.2f} s")
-    print(
-        f"fixed α {plain:.2f} s, automatic {auto:.2f} s, with blanks {blanks:.2f} s\n"
+def in_turn(*jobs, rounds=3):
+    """Each job's best seconds. They take turns, so that the host's drift touches all."""
+    return np.min([[seconds(job) for job in jobs] for _ in range(rounds)], 0)
+
+
+def usual_sizes():
+    """Yield what is measured, and the ratio."""
+    full = survey(1024)
+    large, small = ragged(full), ragged(survey(512))
+    prepared = pfi.prepare(large)
+    pole = partial(pfi.reduction_to_pole, prepared, 60, 10)
+    pole()  # The first needs a wider margin.
+    peer, first, halved, whole, again, slope, reduced = in_turn(
+        partial(harmonica, full),
+        partial(automatic, large),
+        partial(automatic, small),
+        partial(automatic, full),
+        partial(automatic, prepared),
+        partial(pfi.derivative_upward, prepared),
+        pole,
     )
-    yield "Fixed α: times faster than Harmonica", peer / plain, "≥ 8"
-    yield "Fixed α: time over a bare FFT pair", plain / pair, "≤ 2"
-    yield "Automatic: times faster than Harmonica", peer / auto, "≥ 2.5"
+    print(f"1024 a side: Harmonica {peer:.2f} s, automatic and ragged {first:.2f} s")
+    yield "1024², ragged: time over Harmonica's on the full rectangle", first / peer
+    yield "1024², full: time over Harmonica's", whole / peer
+    yield "512², ragged: time over 1024²", halved / first
+    yield "1024², ragged and prepared: a continuation, over the first", again / first
+    yield "The same: a derivative", slope / first
+    yield "The same: a second reduction to the pole", reduced / first
+
+
+def large_sizes(folder):
+    grid = survey(4096)
+    single, holed = grid.astype("f4"), ragged(grid)
+    peer, plain, auto, unchecked, in_single, pair = in_turn(
+        partial(harmonica, grid),
+        partial(fixed, grid),
+        partial(automatic, grid),
+        partial(automatic, grid, repair=False),
+        partial(automatic, single),
+        partial(bare_pair, grid),
+    )
+    print(f"4096 a side: Harmonica {peer:.2f} s, automatic {auto:.2f} s")
+    yield "4096², fixed α: times faster than Harmonica", peer / plain
+    yield "4096², automatic: times faster than Harmonica", peer / auto
+    yield "Automatic: time over that with no search for defects", auto / unchecked
     yield (
-        "Automatic: time over that with no search for defects",
-        ratio_in_turn(automatic, partial(automatic, repair=False), grid),
-        "≤ 1.25",
+        "Automatic, ragged: time over the full rectangle",
+        seconds(automatic, holed) / auto,
     )
-    yield "Automatic, 30% blank: time over the full rectangle", blanks / auto, "≤ 5"
-    single = grid.astype("f4")
-    yield (
-        "float32, fixed α: times faster than float64",
-        plain / seconds(fixed, single),
-        "≥ 1.5",
-    )
-    yield (
-        "float32, automatic: times faster than float64",
-        auto / seconds(automatic, single),
-        "≥ 1.5",
-    )
+    yield "Automatic, float32: times faster than float64", auto / in_single
+    yield "Fixed α: time over a bare FFT pair", plain / pair
     rounding = float((fixed(single) - fixed(grid)).std() / grid.std())
-    yield "float32: its error over the noise", rounding / 0.001, "≪ 1"
-    yield (
-        "Fixed α: peak memory over the grid's",
-        peak_bytes(fixed, grid) / grid.nbytes,
-        "≤ 3",
-    )
-    yield (
-        "Automatic: peak memory over the grid's",
-        peak_bytes(automatic, grid) / grid.nbytes,
-        "≤ 6",
-    )
-    small = survey(1295)
-    for label, little, large, time in (
-        ("", small, grid, auto),
-        (", 30% blank", ragged(small), holed, blanks),
+    yield "float32: its error over the noise", rounding / 0.001
+    for label, work, given in (
+        ("Fixed α", fixed, grid),
+        ("Automatic", automatic, grid),
+        ("Automatic, ragged", automatic, holed),
     ):
         yield (
-            f"Ten times the nodes{label}: time",
-            time / seconds(automatic, little),
-            "≤ 13",
+            f"{label}: peak memory over the grid's",
+            peak_bytes(work, given) / grid.nbytes,
         )
-        memory = peak_bytes(automatic, large) / peak_bytes(automatic, little)
-        yield f"Ten times the nodes{label}: memory", memory, "≤ 11"
-    yield (
-        "Prime size, 4093, fixed α: time over 4096",
-        seconds(fixed, grid[:4093, :4093]) / plain,
-        "",
-    )
     np.save(folder / "grid.npy", grid.values)
-    for label, alpha in (("fixed α", 1e-3), ("automatic", "adaptive")):
-        first = float(
-            run(
-                sys.executable,
-                "-c",
-                FIRST_CALL.format(alpha=alpha),
-                folder / "grid.npy",
-            )
-        )
-        yield (
-            f"First call in a process, {label}: times faster than Harmonica warm",
-            peer / first,
-            "",
-        )
-
-
-def commands(folder):
-    importing = seconds(run, sys.executable, "-c", "import harmonica")
+    first = float(run(sys.executable, "-c", FIRST_CALL, folder / "grid.npy"))
     yield (
-        "`--help`: time over `import harmonica`",
-        seconds(run, COMMAND, "--help") / importing,
-        "< 0.5",
+        "Automatic, first call in a process: times faster than Harmonica warm",
+        peer / first,
     )
+
+
+def commands(folder, usual):
+    """`usual` is a grid file of your own; by default, one is made up."""
+    # An installed package is compiled, as Harmonica is.
+    compileall.compile_dir(Path(pfi.__file__).parent, quiet=1)
+    grid = pfi.read_grid(usual) if usual else ragged(survey(820)[:340])
+    pfi.write_grid(grid, folder / "usual.tif")
+
+    def command(line, program=COMMAND):
+        return partial(run, program, *line.split(), folder=folder)
+
+    importing, helping, down = in_turn(
+        partial(run, sys.executable, "-c", "import harmonica"),
+        command("--help"),
+        command("down usual.tif 100 -o lower.tif --force"),
+    )
+    report = seconds(command("report usual.tif 100 -o page.html --force"))
+    megabytes = (folder / "page.html").stat().st_size / 1e6
+    print(f"The command: {down:.2f} s. Its report: {megabytes:.1f} MB\n")
+    yield "`--help`: time over `import harmonica`", helping / importing
+    yield (
+        "`down` on a usual GeoTIFF, whole process: time over that import",
+        down / importing,
+    )
+    yield "`report` on it: time over `down`", report / down
     if not shutil.which("gmt"):
         print("GMT is not installed, so its row is left out.\n")
         return
     pfi.write_grid(survey(8192).astype("f4"), folder / "in.nc")
-    ours = f"down in.nc {DISTANCE} -o ours.nc --alpha 1e-3 --force"
-    theirs = f"grdfft in.nc -C-{DISTANCE} -Gtheirs.nc --IO_NC4_DEFLATION_LEVEL=0"
-    times = [
-        seconds(partial(run, folder=folder), name, *line.split())
-        for name, line in ((COMMAND, ours), ("gmt", theirs))
-    ]
-    yield (
-        "Whole command, 8192² float32: time over `gmt grdfft -C`",
-        times[0] / times[1],
-        "≤ 1",
+    ours, theirs = in_turn(
+        command(f"down in.nc {DISTANCE} -o ours.nc --alpha 1e-3 --force"),
+        command(
+            f"grdfft in.nc -C-{DISTANCE} -Gtheirs.nc --IO_NC4_DEFLATION_LEVEL=0", "gmt"
+        ),
+        rounds=1,
     )
+    yield "`down` on 8192² float32, fixed α: time over `gmt grdfft -C`", ours / theirs
 
 
 if __name__ == "__main__":
@@ -187,8 +191,10 @@ if __name__ == "__main__":
         f"{platform.machine()}, {os.cpu_count()} CPUs, Python {platform.python_version()}"
     )
     with tempfile.TemporaryDirectory() as scratch:
-        rows = [*in_memory(survey(4096), Path(scratch)), *commands(Path(scratch))]
-    show(
-        ["Measure", "Ratio", "Target"],
-        [[name, f"{ratio:.3g}", aim] for name, ratio, aim in rows],
-    )
+        own = sys.argv[1] if len(sys.argv) > 1 else None
+        rows = [
+            *usual_sizes(),
+            *large_sizes(Path(scratch)),
+            *commands(Path(scratch), own),
+        ]
+    show(["Measure", "Ratio"], [[name, f"{ratio:.3g}"] for name, ratio in rows])

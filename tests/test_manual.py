@@ -26,7 +26,7 @@ def test_the_python(survey):
 
 def test_the_commands(survey, run):
     lines = re.findall(r"^potfield-inv (.*?)(?: +#.*)?$", README, re.M)
-    assert [run(line)[0] for line in lines] == [0, 0, 0]
+    assert [run(line)[0] for line in lines] == [0, 0, 0, 0]
 
 
 def test_every_page_is_listed():

@@ -30,7 +30,11 @@ def _forgo_dask() -> None:
 
 
 def read(
-    path: Path, chunks: int | None, on_cluster: bool, is_only: bool, **options: Any
+    path: Path,
+    chunks: int | None,
+    on_cluster: bool,
+    is_only: bool = False,
+    **options: Any,
 ) -> xr.DataArray:
     """Read a grid, in chunks if that was asked for or if it is too large to hold.
 

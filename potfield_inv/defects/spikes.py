@@ -163,11 +163,21 @@ def _spikes_in_chunks(grid: CheckedGrid) -> list[_Spike]:
     dask = extra("dask")
     values: Any = grid.values
     template = dask.delayed(grid.part(np.empty((0, 0))), traverse=False)
-    tasks = []
-    for rows, columns in extra("dask.array").core.slices_from_chunks(values.chunks):
+    array, tasks = extra("dask.array"), []
+    sizes = [
+        array.overlap.ensure_minimum_chunksize(min(_HALO, sum(c)), c)
+        for c in values.chunks
+    ]
+    halos = tuple(_HALO * (len(along) > 1) for along in sizes)
+    # As one array, so that each chunk is read once and not again for each neighbour.
+    blocks = (
+        array.overlap.overlap(values.rechunk(sizes), halos, "none").to_delayed().ravel()
+    )
+    for block, (rows, columns) in zip(
+        blocks, array.core.slices_from_chunks(sizes), strict=True
+    ):
         own = np.array([(rows.start, columns.start), (rows.stop, columns.stop)])
-        start, end = np.maximum(own[0] - _HALO, 0), own[1] + _HALO
-        block = values[start[0] : end[0], start[1] : end[1]]
+        start = np.maximum(own[0] - _HALO, 0)
         tasks.append(dask.delayed(_spikes_in_chunk)(block, template, start, own))
     return [spike for found in dask.compute(*tasks) for spike in found]
 

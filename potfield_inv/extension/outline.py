@@ -13,8 +13,10 @@ from potfield_inv.base.numerics import ramp, rising
 from potfield_inv.base.threads import together
 from potfield_inv.base.types import Array, Shape
 from potfield_inv.extension.kriging import CLOSELY, ENOUGH, Kriging, Prior
+from potfield_inv.extension.periodic import KRIGED_WHOLE
+from potfield_inv.extension.retry import with_more_noise
 from potfield_inv.fitting.model import SpectrumModel
-from potfield_inv.grids.sampling import COARSENING, coarsen, copies_for_outline
+from potfield_inv.grids.sampling import COARSENING, SMALL_GRID, coarsen, is_large
 from potfield_inv.grids.wavenumbers import Wavenumbers
 from potfield_inv.spectral.fftw import fast_size, transform
 
@@ -29,34 +31,46 @@ _GAP = 64
 _NEIGHBOURS = 30
 #: A coarse copy with fewer blocks of data than this says too little.
 _FEWEST_BLOCKS = 100
+#: Its noise is raised by these factors in turn while its solve does not converge. That leaves
+#: the band more to do, but costs the filter nothing.
+_UNTIL_CONVERGED = (30, 1e3)
 #: It fades out over this many cycles a cell before its Nyquist frequency, where it holds
 #: aliases.
 _FADE = 0.15
 
 
 def predict_outline(
-    residual: Array, model: SpectrumModel, shape: Shape, tolerance: float = CLOSELY
+    residual: Array, model: SpectrumModel, shape: Shape, is_copy: bool = False
 ) -> tuple[Array, bool]:
-    """Extend a detrended grid to a periodic array; and whether every solve converged."""
+    """Extend a detrended grid to a periodic array; and whether every solve converged.
+
+    A coarse copy is solved roughly, and whole unless it is very large.
+    """
+    needs_copy = is_large(residual.shape, SMALL_GRID if is_copy else KRIGED_WHOLE)
     divides = not any(n % COARSENING for n in shape)
-    coarse = (
-        coarsen(residual) if divides and copies_for_outline(residual.shape) else None
-    )
+    coarse = coarsen(residual) if needs_copy and divides else None
     if coarse is None or np.isfinite(coarse).sum() < _FEWEST_BLOCKS:
-        prior = Prior.of(model, shape)
-        kriging = Kriging(np.isfinite(residual), prior)
-        return kriging.predict(residual, tolerance)
-    coarse_shape = tuple(n // COARSENING for n in shape)
-
-    def background() -> tuple[Array, bool]:
-        copy, converged = predict_outline(
-            coarse, _of_blocks(model), coarse_shape, ENOUGH
-        )
-        return _refine(copy, residual.dtype), converged
-
-    made, band = together(background, lambda: _band_kriging(residual, model, shape))
+        kriging = Kriging(np.isfinite(residual), Prior.of(model, shape))
+        return kriging.predict(residual, ENOUGH if is_copy else CLOSELY)
+    made, band = together(
+        lambda: _background(coarse, _of_blocks(model), shape, residual.dtype),
+        lambda: _band_kriging(residual, model, shape),
+    )
     field, converged = made
     return field, _join(field, residual, band) and converged
+
+
+def _background(
+    coarse: Array, model: SpectrumModel, shape: Shape, dtype: np.dtype
+) -> tuple[Array, bool]:
+    """A coarse copy, extended and then refined to this `shape`; and whether it converged."""
+    period = tuple(n // COARSENING for n in shape)
+
+    def attempt(noise: float) -> tuple[Array, bool]:
+        return predict_outline(coarse, model.with_noise(noise), period, is_copy=True)
+
+    made = with_more_noise(attempt, lambda made: made[1], model.noise, _UNTIL_CONVERGED)
+    return _refine(made[0], dtype), made[1]
 
 
 def _of_blocks(model: SpectrumModel) -> SpectrumModel:

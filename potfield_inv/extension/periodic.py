@@ -8,11 +8,14 @@ import numpy as np
 from potfield_inv.base.numerics import rising
 from potfield_inv.base.types import Array, Shape, Spacing
 from potfield_inv.grids.plane import Plane
-from potfield_inv.grids.sampling import COARSENING, SMALL_GRID, copies_for_outline
+from potfield_inv.grids.sampling import COARSENING, SMALL_GRID, is_large
 from potfield_inv.spectral.fftw import fast_size
 
 #: Nodes in a large grid's margin, at least, so that its two sides hardly feel each other.
 _LEAST_MARGIN = 256
+#: The most nodes of a grid whose gaps are kriged whole, which takes under a second. A coarse
+#: copy is five times as fast, and predicts the longest waves a tenth less well.
+KRIGED_WHOLE = 50_000
 
 
 @dataclass(frozen=True)
@@ -60,8 +63,8 @@ def padded_shape(
     while nodes > SMALL_GRID:  # Each coarse copy must divide it.
         multiple *= COARSENING
         nodes //= COARSENING**2
-    if has_blanks:
-        multiple = max(multiple, 2 * COARSENING ** copies_for_outline(shape))
+    if has_blanks and is_large(shape, KRIGED_WHOLE):
+        multiple = max(multiple, 2 * COARSENING)
     padded = []
     for length, step in zip(shape, spacing, strict=True):
         margin = min(max(reach / step, _LEAST_MARGIN), length)

@@ -6,6 +6,7 @@ import numpy as np
 import scipy
 
 from potfield_inv.base.checks import warn
+from potfield_inv.base.lazy import computed
 from potfield_inv.base.numerics import TINY
 from potfield_inv.base.types import Array, Shape
 from potfield_inv.extension.margins import Tails, predict_margins
@@ -53,17 +54,25 @@ class Prediction:
     converged: bool
 
 
-def rim_variance(values: Array) -> float:
+def _sampled_lines(values: Array) -> tuple[Array, ...]:
+    """Some rows, and some columns as rows. A chunked grid is read once for both."""
+
+    def some(lines: Array) -> Array:
+        count = int(np.clip(_SAMPLE_NODES // lines.shape[1], 2, _SAMPLE_LINES))
+        return lines[spread(len(lines), count)]
+
+    return computed(some(values), some(values.T))
+
+
+def _rim_variance(samples: tuple[Array, ...]) -> float:
     """The variance of the noise along the outline if it is far above that inside.
 
     Gridding programs leave steps where lines end. Taken for signal, those would
     throw the prediction far off. Sixth differences show them and little else.
     """
     rim, inside = [], []
-    for lines in (values, values.T):
-        count = int(np.clip(_SAMPLE_NODES // lines.shape[1], 2, _SAMPLE_LINES))
-        sample = np.asarray(lines[spread(len(lines), count)], float)
-        padded = np.pad(sample, ((0, 0), (1, 1)), constant_values=np.nan)
+    for sample in samples:
+        padded = np.pad(sample.astype(float), ((0, 0), (1, 1)), constant_values=np.nan)
         variance = np.diff(padded, 6) ** 2 / _SIXTH_DIFFERENCE_GAIN
         known = np.isfinite(variance)
         near = ~scipy.ndimage.minimum_filter1d(known, _RIM_RUN)
@@ -75,9 +84,8 @@ def rim_variance(values: Array) -> float:
     return float(edge.mean()) if edge.mean() >= _NOISIER * rest.mean() else 0.0
 
 
-def _range_of(values: Array) -> float:
-    rows, columns = (1 + n // _SAMPLE_LINES for n in values.shape)
-    sample = np.asarray(values[::rows, ::columns])
+def _range_of(samples: tuple[Array, ...]) -> float:
+    sample = np.concatenate(samples, axis=None)
     return float(np.fmax.reduce(sample, None) - np.fmin.reduce(sample, None))
 
 
@@ -128,7 +136,8 @@ def predict(
     """Extend `values` less `plane` to a periodic array of this `shape`."""
     split = Split(model)
     errors = max(split.noise_at_crossover() - model.noise, 0)
-    roughness = max(rim_variance(values), model.noise + _ERROR_ALLOWANCE * errors)
+    samples = _sampled_lines(values)
+    roughness = max(_rim_variance(samples), model.noise + _ERROR_ALLOWANCE * errors)
     prior = model
     tails = np.zeros((shape[0], 0)), np.zeros((shape[1], 0))
     if far_field:
@@ -138,7 +147,7 @@ def predict(
         corner = min(2 * np.pi / longest, split.crossover() / 2)
         prior = model.levelled_at(max(corner, model.corner))
         roughness = max(roughness, model.noise / _rim_activity(values, plane, tails))
-    furthest = _MOST_RANGES * _range_of(values)
+    furthest = _MOST_RANGES * _range_of(samples)
 
     def attempt(noise: float) -> Prediction:
         return _predict_once(values, has_blanks, plane, prior.with_noise(noise), tails)

@@ -16,6 +16,7 @@ from potfield_inv.grids.ground import grid_north, on_globe
 from potfield_inv.grids.labels import GridLike, as_data_array, height_name, height_unit
 from potfield_inv.grids.lattice import Lattice, lattice_of
 from potfield_inv.grids.mesh import CoarseMesh
+from potfield_inv.grids.prepared import PreparedGrid
 from potfield_inv.grids.restore import Label, dataset_on
 
 Date: TypeAlias = str | float | datetime.date | np.datetime64
@@ -125,7 +126,7 @@ def main_field(
         north; the ``grid_declination``, from grid north; and the ``intensity`` in nT.
     """
     day, source = checked_date(date), as_data_array(grid, variable)
-    if not isinstance(grid, xr.DataArray | xr.Dataset):
+    if not isinstance(grid, xr.DataArray | xr.Dataset | PreparedGrid):
         raise ValueError("A bare array has no CRS, so its main field cannot be known.")
     lattice = lattice_of(source)
     found, mesh = main_field_on(source, lattice, day), CoarseMesh(lattice)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from potfield_inv.base.lazy import extra
+from potfield_inv.base.lazy import computed, extra
 from potfield_inv.base.numerics import ramp
 from potfield_inv.base.types import Array, Shape
 from potfield_inv.extension.periodic import PeriodicGrid
@@ -115,10 +115,16 @@ def coarse_copy(
     """
     factor, values = grid.pyramid.finest_in_memory()
     if margins:
-        lazy = _with_margins(margins)
+        # Only the blocks that reach into the margins are new.
+        whole, (rows, columns) = (
+            _with_margins(margins),
+            np.multiply(values.shape, factor),
+        )
+        strips = [whole[:rows, columns:], whole[rows:]]
         for _ in range(round(math.log(factor, COARSENING))):
-            lazy = lazy_coarsen(lazy)
-        values = lazy.compute()
+            strips = [lazy_coarsen(strip) for strip in strips]
+        right, top = computed(*strips)
+        values = np.block([[values, right], [top]])
     cut_off = 2 * np.pi / crossover / min(grid.spacing)
     while factor < cut_off / 2 and min(values.shape) >= _NARROWEST * COARSENING:
         if any(n % (factor * COARSENING) for n in shape):

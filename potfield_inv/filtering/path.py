@@ -127,32 +127,19 @@ def made_ready(grid: CheckedGrid, plan: Plan) -> ExtendedGrid:
     """Fit the grid and extend it. A prepared grid does so once for all the plans that agree."""
     if grid.kept is None:
         return extend(grid, fit(grid, plan), plan)
-    shared = _shared(grid, plan)
-    kept = grid.once(
-        shared, lambda: extend(grid, fit(grid, shared), shared).transformed()
-    )
-    return replace(kept, plan=plan)
-
-
-def _shared(grid: CheckedGrid, plan: Plan) -> Plan:
-    """A plan that serves this one and its like: with the least margin, or with the most."""
+    # The least margin or the most, so that two extensions serve every reach.
     least, needed = (padded_shape(grid.shape, grid.spacing, r) for r in (0, plan.reach))
-    reach = 0 if needed == least else np.inf
-    return replace(
+    shared = replace(
         plan,
-        reach=reach,
+        reach=0 if needed == least else np.inf,
         distance=0 if grid.in_memory else plan.distance,
         thorough=True,
-        sources=tuple(
-            plan.sources if _has_room_for_tails(grid, reach) else Plan().sources
-        ),
         repair=False,
     )
-
-
-def _has_room_for_tails(grid: CheckedGrid, reach: float) -> bool:
-    period = padded_shape(grid.shape, grid.spacing, reach)
-    return bool((np.divide(period, grid.shape) >= _ROOM_FOR_TAILS).all())
+    fitted = fit(grid, shared)
+    key = replace(shared, sources=tuple(plan.sources) if fitted.far_field else ())
+    kept = grid.once(key, lambda: extend(grid, fitted, shared).transformed())
+    return replace(kept, plan=plan)
 
 
 def fit(grid: CheckedGrid, plan: Plan) -> Fit:
@@ -162,12 +149,21 @@ def fit(grid: CheckedGrid, plan: Plan) -> Fit:
             f"With line_spacing={plan.line_spacing:g} m, the grid would hold fewer than "
             f"{_FEWEST_LINES} lines. Check that it is in metres."
         )
-    lines = plan.stated_lines(grid.rotation)
-    fitted = fit_grid(
-        grid, thorough=plan.thorough, noise=plan.noise, lines=lines, tilt=plan.tilt
-    )
-    if plan.padding == "predict" and _has_room_for_tails(grid, plan.reach):
-        return with_far_field(grid, fitted, *plan.sources)
+    options: dict[str, Any] = {
+        "thorough": plan.thorough,
+        "noise": plan.noise,
+        "lines": plan.stated_lines(grid.rotation),
+        "tilt": plan.tilt,
+    }
+    key = tuple(options.values())
+    fitted = grid.once(key, lambda: fit_grid(grid, **options))
+    period = padded_shape(grid.shape, grid.spacing, plan.reach)
+    has_room = (np.divide(period, grid.shape) >= _ROOM_FOR_TAILS).all()
+    if plan.padding == "predict" and has_room:
+        sources = plan.sources
+        return grid.once(
+            (key, *sources), lambda: with_far_field(grid, fitted, *sources)
+        )
     return fitted
 
 

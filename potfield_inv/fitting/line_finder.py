@@ -22,7 +22,7 @@ from potfield_inv.fitting.lines import FlightLines
 from potfield_inv.fitting.periodogram import Bins, Periodogram, periodogram
 from potfield_inv.grids.checked import CheckedGrid
 from potfield_inv.grids.wavenumbers import Wavenumbers
-from potfield_inv.spectral.fftw import transform
+from potfield_inv.spectral.fftw import fast_size, transform
 
 #: The imprint's depth times the field's `_phase_lock`. Geology and tie lines give up to
 #: 0.013, and delivered surveys from 0.025 to 0.4.
@@ -46,6 +46,8 @@ def _phase_lock(window: Array, spacing: Spacing, lines: FlightLines) -> float:
     Lines see such a wave only where its crests lie on them, and geology takes no notice.
     """
     contrast, known = contrast_of(laplacian(window.astype(float)))
+    to_quick_size = [(0, fast_size(n) - n) for n in known.shape]
+    contrast, known = np.pad(contrast, to_quick_size), np.pad(known, to_quick_size)
     y = 2 * np.pi * np.fft.fftfreq(known.shape[0], spacing[0])
     x = 2 * np.pi * np.fft.fftfreq(known.shape[1], spacing[1])
     k = Wavenumbers(y[:, None] / lines.wavenumber, x / lines.wavenumber)

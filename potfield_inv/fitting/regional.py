@@ -6,6 +6,7 @@ from enum import Enum
 import numpy as np
 import scipy
 
+from potfield_inv.base.lazy import computed
 from potfield_inv.base.numerics import TINY
 from potfield_inv.base.threads import parallel_map
 from potfield_inv.base.types import Array, Shape
@@ -64,22 +65,27 @@ class Stations:
 def choose_stations(values: Array) -> Stations:
     """A few hundred nodes with data, inside and on the outline."""
 
-    def lattice(count: int) -> Array:
-        y, x = (spread(n, count) for n in values.shape)
-        data = np.asarray(values[y][:, x])
-        return np.stack([*np.meshgrid(y, x, indexing="ij"), data], axis=-1)
+    def lattices(*counts: int) -> list[Array]:
+        """A chunked grid is read once for all."""
+        lines = [[spread(n, count) for n in values.shape] for count in counts]
+        data = computed(*(values[y][:, x] for y, x in lines))
+        return [
+            np.stack([*np.meshgrid(*both, indexing="ij"), part], axis=-1)
+            for both, part in zip(lines, data, strict=True)
+        ]
 
     def with_data(nodes: Array) -> Array:
         return nodes[np.isfinite(nodes[..., 2])]
 
-    nodes = lattice(_OUTLINE_STATIONS)
+    nodes, inner = lattices(_OUTLINE_STATIONS, _INNER_STATIONS)
     seen = np.isfinite(nodes[..., 2])
     outline = nodes[seen & ~scipy.ndimage.binary_erosion(seen)]
     cover = max(seen.mean(), _LEAST_COVER)
-    inner = with_data(lattice(2 * round(_INNER_STATIONS / 2 / np.sqrt(cover))))
-    found = np.unique(np.vstack([outline, inner]), axis=0)
+    if (count := 2 * round(_INNER_STATIONS / 2 / np.sqrt(cover))) > _INNER_STATIONS:
+        (inner,) = lattices(count)
+    found = np.unique(np.vstack([outline, with_data(inner)]), axis=0)
     if len(found) < _FEWEST_STATIONS:
-        found = with_data(lattice(_SEARCHED))
+        found = with_data(lattices(_SEARCHED)[0])
     if not len(found):
         raise ValueError(
             "The grid is nearly all blank. Cut out the part that has data."

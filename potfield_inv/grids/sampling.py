@@ -15,14 +15,13 @@ from potfield_inv.grids.plane import Plane
 COARSENING = 4
 #: The most nodes of a grid that is analysed whole, in a few tenths of a second.
 SMALL_GRID = 400_000
-#: The most nodes of a grid whose gaps are kriged whole, in a few tenths of a second.
-_KRIGED_WHOLE = 50_000
 #: A coarse copy with fewer nodes a side than this has no spectrum to speak of.
 _NARROWEST_COPY = 16
 #: Chunks of a coarse copy are at least this many nodes a side, or Dask's overhead shows.
 _LEAST_CHUNK = 64
-#: Nodes a side of a window: enough to reach the wavelengths of the next coarse copy.
-_WINDOW = 256
+#: Nodes a side of a window: enough to reach the wavelengths of the next coarse copy. Its
+#: Laplacian has two fewer, which is a quick size to transform.
+_WINDOW = 258
 #: Windows are chosen among at most this many places along each side.
 _MOST_PLACES = 16
 #: A window is used if it has this share of the data of the fullest one.
@@ -33,21 +32,11 @@ _GOLDEN_RATIO = 0.6180339887
 Samples = dict[int, list[Array]]
 
 
-def is_large(shape: Shape) -> bool:
+def is_large(shape: Shape, most_nodes: int = SMALL_GRID) -> bool:
     """Whether a grid is worked on through a coarse copy. A thin strip never is."""
     return (
-        shape[0] * shape[1] > SMALL_GRID and min(shape) >= _NARROWEST_COPY * COARSENING
+        shape[0] * shape[1] > most_nodes and min(shape) >= _NARROWEST_COPY * COARSENING
     )
-
-
-def copies_for_outline(shape: Shape) -> int:
-    """How many ever coarser copies help to fill a grid's blanks. A thin strip has none."""
-    if (
-        shape[0] * shape[1] <= _KRIGED_WHOLE
-        or min(shape) < _NARROWEST_COPY * COARSENING
-    ):
-        return 0
-    return 1 + copies_for_outline((shape[0] // COARSENING, shape[1] // COARSENING))
 
 
 def spread(length: int, count: int) -> Array:

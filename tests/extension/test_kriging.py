@@ -2,13 +2,18 @@ import numpy as np
 import pytest
 from models import PoissonModel
 from numpy.testing import assert_allclose
-from synthetic import CELL, magnetic, noisy, ragged
+from scipy import ndimage
+from synthetic import CELL, fractal, magnetic, noisy, ragged
 
 from potfield_inv.extension.kriging import Kriging, Prior
+from potfield_inv.extension.outline import predict_outline
 from potfield_inv.extension.prediction import predict
 from potfield_inv.extension.retry import with_more_noise
+from potfield_inv.filtering.wiener import Wiener
 from potfield_inv.fitting.fit import fit_grid
+from potfield_inv.fitting.split import Split
 from potfield_inv.grids.checked import check
+from potfield_inv.grids.wavenumbers import Wavenumbers
 
 
 def test_the_prior_is_poissons_kernel():
@@ -61,3 +66,27 @@ def test_noise_is_raised_no_further_than_needed(needed, tried):
 
     found = with_more_noise(attempt, lambda noise: noise >= needed, 2, (10, 100))
     assert (found, attempts) == (tried[-1], tried)
+
+
+@pytest.mark.parametrize("hole", [False, True])
+def test_a_band_along_the_outline_serves_as_well_as_kriging_the_whole(hole):
+    """By what matters: the error, near the outline, of a continuation."""
+    observed, truth = fractal((240, 270), [150, 0], seed=hole)
+    observed = noisy(observed, 0.001)
+    observed[100:130, 50:200] = np.nan
+    grid = check(ragged(observed) if hole else observed)
+    fit = fit_grid(grid)
+    residual, shape = (-fit.plane).add(grid.values), (512, 576)
+    seen = np.isfinite(residual)
+    rim = seen & ~ndimage.binary_erosion(seen, iterations=4)
+    gain = Wiener(Split(fit.model, 150)).response(Wavenumbers.of(shape, CELL))
+
+    def rim_error(field):
+        lower = np.fft.irfft2(np.fft.rfft2(field) * gain)[:240, :270]
+        return np.std((fit.plane.add(lower) - truth.values)[rim])
+
+    by_band, converged = predict_outline(residual, fit.model, shape)
+    whole, _ = Kriging(seen, Prior.of(fit.model, shape)).predict(residual, 0.01)
+    assert converged
+    assert_allclose(by_band[:240, :270][seen], residual[seen])
+    assert rim_error(by_band) < 1.25 * rim_error(whole)

@@ -117,7 +117,7 @@ def test_the_figures_show_what_was_removed(result):
 
 def test_a_border_is_shaded():
     blanked = ragged(CLEAN + 55000)
-    _, shade = pfi.plot.defects(pfi.find_defects(blanked.fillna(0))).axes.images
+    *_, shade = pfi.plot.defects(pfi.find_defects(blanked.fillna(0))).axes.images
     assert_array_equal(shade.get_array().mask, blanked.notnull())
 
 

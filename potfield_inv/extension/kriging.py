@@ -60,13 +60,15 @@ class Kriging:
     def __init__(
         self, seen: Array, prior: Prior, neighbours: int = _NEIGHBOURS
     ) -> None:
-        self._seen, self._prior = seen, prior
+        self._seen, self._shape = seen, prior.shape
+        # The covariance is as large as the grid, and is not needed again.
+        self._unit, self._power = prior.unit, prior.power
         self._places = np.ravel_multi_index(np.nonzero(seen), prior.shape)
         self._factor = lattice_factor(seen, prior.covariance, prior.spacing, neighbours)
 
     def _spread(self, weights: Array, power: Array) -> Array:
         """C w, at every node, in the precision of the `power`."""
-        field = np.zeros(self._prior.shape, power.dtype)
+        field = np.zeros(self._shape, power.dtype)
         field.ravel()[self._places] = weights
         return convolve(field, power)
 
@@ -80,9 +82,9 @@ class Kriging:
 
     def predict(self, values: Array, tolerance: float = CLOSELY) -> tuple[Array, bool]:
         """The periodic array that holds `values`, and whether the solve converged."""
-        unit, power = self._prior.unit, self._prior.power
+        unit, power = self._unit, self._power
         data = values[self._seen].astype(np.float64)
-        left, field = data / unit, np.zeros(self._prior.shape)
+        left, field = data / unit, np.zeros(self._shape)
         # Single precision does a rough solve in half the time, and a second mends its rounding.
         rounds = [power.astype(np.float32)] * 2 if tolerance >= ENOUGH else [power]
         for working in rounds:

@@ -11,11 +11,14 @@ from synthetic import as_grid, gravity, magnetic, nodes, noisy
 
 import potfield_inv as pfi
 from potfield_inv.cli import main
+from potfield_inv.grids.crs import with_crs
 
 _EVERY_THIRD = np.s_[::3, ::3]
 MAGNETIC = noisy(magnetic(200), 0.002)[_EVERY_THIRD].assign_coords(upward=200.0)
 GRAVITY = noisy(gravity(200), 0.002)[_EVERY_THIRD].assign_coords(upward=200.0)
 DRAPE = as_grid(200 + 50 * np.sin(nodes()[0] / 900), units="m")[_EVERY_THIRD]
+SPIKED = noisy(magnetic(200), 0.002).assign_coords(upward=200.0)
+SPIKED[40, 50] += 2000
 MIRROR = {"padding": "mirror"}
 DAMPED = {"alpha": 1e-3, **MIRROR}
 REMANENCE = {"magnetization_inclination": -40, "magnetization_declination": 100}
@@ -77,6 +80,10 @@ LINEAR = {
     "command down": command("down 150 --alpha 0.01 --padding edge --no-detrend"),
     "command up": command("up 150 --padding none"),
     "command lowpass": command("lowpass 1500 --kind gaussian --padding mirror"),
+    "edge map": call("edge_map", GRAVITY, "tahg", **MIRROR),
+    "components": lambda: pfi.magnetic_components(MAGNETIC, 60, 15, **DAMPED).b_e,
+    "gradients": lambda: pfi.gravity_gradients(GRAVITY, **DAMPED).g_ez,
+    "prepared": lambda: pfi.upward_continuation(pfi.prepare(MAGNETIC), 90, **MIRROR),
     "command pole": command("reduction-to-pole -50 -7 --alpha 0.01 --padding mirror"),
 }
 #: These follow a fit, which a release may improve. They stay the same map.
@@ -88,6 +95,9 @@ FITTED = {
     "gaps": call("fill_gaps", GRAVITY.where(GRAVITY.easting != GRAVITY.easting[9])),
     "surface": call("continue_to_surface", MAGNETIC, DRAPE, 300),
     "sweep": lambda: pfi.depth_sweep(MAGNETIC, [150, 50]).grid[1],
+    "repair": call("repair_grid", SPIKED),
+    "not mended": call("downward_continuation", MAGNETIC, 150, repair=False),
+    "date": call("reduction_to_pole", with_crs(MAGNETIC, 32754), date="1991-09"),
     "interface": lambda: pfi.invert_interface(GRAVITY, 900, mean_depth=700).grid,
 }
 
@@ -105,6 +115,13 @@ OBJECTS = {
     "radial_spectrum": call("radial_spectrum", MAGNETIC),
     "source_depths": call("source_depths", MAGNETIC, segments=1),
     "SpectralGridder": _gridder,
+    "find_defects": call("find_defects", SPIKED),
+    "Defect": lambda: pfi.find_defects(SPIKED)[0],
+    "solve_surface": call("solve_surface", MAGNETIC, 200, 300),
+    "prepare": call("prepare", MAGNETIC),
+    "main_field": call("main_field", with_crs(MAGNETIC, 32754), "1991-09"),
+    "magnetic_components": call("magnetic_components", MAGNETIC, 60, 15),
+    "gravity_gradients": call("gravity_gradients", GRAVITY),
     "Hankel": lambda: pfi.spectral.Hankel(4),
     "SpectralOperator": lambda: pfi.spectral.SpectralOperator.from_kernel([1], 4),
     "VaryingConvolution": lambda: pfi.spectral.VaryingConvolution([[1], [2]], 4),

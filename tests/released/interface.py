@@ -11,7 +11,15 @@ from potfield_inv.cli import app
 REQUIRED = "required"
 _GATHERING = (inspect.Parameter.VAR_POSITIONAL, inspect.Parameter.VAR_KEYWORD)
 #: Only the package makes these, so their constructors are not public.
-_RESULTS = ("DownwardResult", "InterfaceResult", "SweepResult")
+_RESULTS = (
+    "Defect",
+    "Defects",
+    "DownwardResult",
+    "InterfaceResult",
+    "PreparedGrid",
+    "SurfaceResult",
+    "SweepResult",
+)
 
 
 def _arguments(function):

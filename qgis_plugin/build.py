@@ -42,6 +42,7 @@ def build(target: Path, home: str, email: str) -> None:
         shutil.copytree(HERE / PACKAGE, plugin, ignore=_LEFT_OUT)
         shutil.copy(PROJECT / "LICENSE", plugin)
         shutil.copy(PROJECT / "docs" / "qgis.md", plugin / "README.md")
+        shutil.copy(PROJECT / "docs" / "qgis.png", plugin)
         described = _description()
         (plugin / "commands.json").write_text(json.dumps(described, indent=1), "utf-8")
         metadata = (HERE / "metadata.txt").read_text("utf-8")

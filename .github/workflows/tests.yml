@@ -30,4 +30,5 @@ jobs:
       - run: |
           unset PROJ_DATA PROJ_LIB GDAL_DATA GDAL_DRIVER_PATH
           python -m pip install ".[test]"
-          python -m pytest
+          # The browser and QGIS are tried by .ci/run, on Debian.
+          python -m pytest --ignore tests/page --ignore tests/qgis_plugin/test_in_qgis.py

@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -24,9 +25,18 @@ is_own_process = False
 
 
 def _forgo_dask() -> None:
-    """xarray and pyFFTW load Dask's arrays if they can, which is a tenth of a usual run."""
-    if is_own_process:
-        sys.modules.setdefault("dask.array", None)  # type: ignore[arg-type]
+    """xarray and pyFFTW load Dask's arrays if they can, which is a tenth of a usual run.
+
+    Each asks only once, so it is hidden from them just then.
+    """
+    if not is_own_process or "dask.array" in sys.modules:
+        return
+    sys.modules["dask.array"] = None  # type: ignore[assignment]
+    try:
+        xr.DataArray([0])
+        import_module("pyfftw")
+    finally:
+        del sys.modules["dask.array"]
 
 
 def read(

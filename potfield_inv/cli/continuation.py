@@ -1,7 +1,7 @@
 """Commands that continue a grid downward, or invert it."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import xarray as xr
 from typer import Argument, Option
@@ -74,7 +74,7 @@ def down(
 
 def _distances(words: list[str]) -> list[float]:
     try:
-        return [float(part) for word in words for part in word.split(",") if part]
+        return [float(part) for part in " ".join(words).replace(",", " ").split()]
     except ValueError:
         raise ValueError(
             f"The distances must be numbers, such as 100,200,300, not {words}."
@@ -84,7 +84,9 @@ def _distances(words: list[str]) -> list[float]:
 @styled
 def sweep(
     source: o.Input,
-    distances: Annotated[list[str], Argument(metavar="DISTANCE...", help="In metres.")],
+    distances: Annotated[
+        list[str], Argument(metavar="DISTANCE...", help="In metres, such as 50,100.")
+    ],
     output: Annotated[
         Path | None,
         Option("--output", "-o", metavar="OUT", help="A netCDF file for the levels."),
@@ -117,7 +119,9 @@ def sweep(
             repair=repair,
             workers=workers,
         )
-        values = {"deepest": result.deepest, "source_depth": result.source_depth}
+        columns = "distance", "resolution", "expected_error", "relative_error"
+        values: dict[str, Any] = {name: result.grid[name].values for name in columns}
+        values |= {"deepest": result.deepest, "source_depth": result.source_depth}
         account = Account(text=repr(result), values=values)
         return Products([lambda: result.grid], result.plot, account)
 

@@ -2,6 +2,7 @@
 
 import codecs
 import io
+import re
 import sys
 import unicodedata
 import warnings
@@ -20,6 +21,8 @@ from potfield_inv.cli import events
 MISTAKES = (ValueError, OSError, MemoryError)
 #: How our own signs are spelt where the output's code page lacks them.
 _SPELLINGS = {"α": "alpha", "μ": "u", "°": " deg", "±": "+/-", "…": "...", "−": "-"}
+#: A keyword of Python's that a message advises, and that is an option of the same name here.
+_KEYWORD = re.compile(r"\b(crs|easting|northing|upward|variable)=(?=[\s.,;]|$)")
 
 
 def _spelt(error: UnicodeError) -> tuple[str, int]:
@@ -73,10 +76,11 @@ def say(
 def complain(problem: object, kind: str = "error") -> None:
     if isinstance(problem, MemoryError):
         problem = "There is not enough memory for this grid. Cut out a part of it."
+    message = _KEYWORD.sub(r"--\1", plain(problem))
     if events.wanted():
-        events.emit(kind, message=plain(problem))
+        events.emit(kind, message=message)
     else:
-        print(f"{kind}: {plain(problem)}", file=sys.stderr)
+        print(f"{kind}: {message}", file=sys.stderr)
 
 
 def _progress_events() -> Listener:

@@ -85,9 +85,9 @@ class Kriging:
         unit, power = self._unit, self._power
         data = values[self._seen].astype(np.float64)
         left, field = data / unit, np.zeros(self._shape)
-        # Single precision does a rough solve in half the time, and a second mends its rounding.
-        rounds = [power.astype(np.float32)] * 2 if tolerance >= ENOUGH else [power]
-        for working in rounds:
+        # Single precision does a rough solve in half the time. More rounds mend its rounding.
+        single = [power.astype(np.float32)] * 2 if tolerance >= ENOUGH else []
+        for working in (*single, power):
             weights, misfit = self._solve(left, working, tolerance)
             field += self._spread(weights, power)
             left = data / unit - field.take(self._places)

@@ -8,7 +8,7 @@ from potfield_inv.base.checks import non_negative
 from potfield_inv.base.docstrings import documented
 from potfield_inv.base.threads import use_workers
 from potfield_inv.filtering.alpha import checked_alpha
-from potfield_inv.filtering.cautions import warn_if_draped
+from potfield_inv.filtering.cautions import warn_if_draped, warn_if_slight
 from potfield_inv.filtering.downward_result import DownwardResult
 from potfield_inv.filtering.operation import (
     ADAPTIVE,
@@ -83,7 +83,9 @@ def solve_downward(
         The continued ``grid``, with the noise level, resolution, largest gain,
         residual and uncertainty, and a ``plot()`` of them.
     """
-    distance = non_negative("distance", distance, "To go up, use upward_continuation.")
+    distance = non_negative(
+        "distance", distance, "To go up, use upward_continuation ('potfield-inv up')."
+    )
     inverse = Inverse(checked_alpha(alpha), distance)
     label = Label("downward_continuation", {"distance": distance}, rise=-distance)
     automatic = isinstance(alpha, str)
@@ -103,6 +105,7 @@ def solve_downward(
         checked = check(grid, spacing, variable)
         checked.check_distance("distance", distance)
         warn_if_draped(checked)
+        warn_if_slight(checked, distance)
         outcome = run(checked, Operation(label, [Filter(radial=True)], inverse), plan)
         return _result(outcome, distance, workers)
 

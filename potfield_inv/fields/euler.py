@@ -246,7 +246,7 @@ def euler_depths(
     with use_workers(workers):
         checked = check(grid, spacing, variable, load=True)
         # Along the grid's own axes, whichever way it is turned.
-        upright = replace(checked, rotation=0)
+        upright = replace(checked, rotation=0) if checked.rotation else checked
         exact = Filter(), *(derivative(upright, axis) for axis in AXES)
         filters = [replace(each, regional=dropped) for each in exact]
         operation = damped(upright, Label("euler_depths"), filters, 1, alpha)

@@ -4,11 +4,14 @@ from potfield_inv.base.checks import warn
 from potfield_inv.base.messages import metres
 from potfield_inv.filtering.rescue import Rescue
 from potfield_inv.fitting.split import Split
+from potfield_inv.fitting.summary import likely_depth
 from potfield_inv.grids.blanks import extremes
 from potfield_inv.grids.checked import CheckedGrid
 
 #: Heights that differ by less than this share of a cell are level.
 _LEVEL_ENOUGH = 0.02
+#: A distance under this share of a cell sharpens nothing, and is surely in kilometres.
+_SLIGHT = 0.005
 
 
 def warn_if_draped(grid: CheckedGrid) -> None:
@@ -36,6 +39,24 @@ def warn_of_sources(split: Split, is_adaptive: bool) -> None:
         f"spectrum puts some about {metres(split.shallow_depth())} below the survey. Their "
         f"anomalies {outcome}. Try a shorter distance."
     )
+
+
+def warn_if_below_sources(split: Split) -> None:
+    """For a split whose shallow layers passed for a gridder's errors, with no warning."""
+    if 0 < (depth := likely_depth(split.model)) < split.distance:
+        warn(
+            f"Continuing {split.distance:g} m down seems to reach the sources: the spectrum "
+            f"puts the shallowest about {metres(depth)} below the survey. Their anomalies are "
+            "not real there. Try a shorter distance."
+        )
+
+
+def warn_if_slight(grid: CheckedGrid, distance: float) -> None:
+    if 0 < distance < _SLIGHT * min(grid.spacing):
+        warn(
+            f"{distance:g} m is next to nothing on cells of {metres(min(grid.spacing))}. "
+            "Distances are in metres."
+        )
 
 
 def warn_of_rescue(rescued: Rescue | None) -> None:

@@ -85,6 +85,11 @@ def shallowest_depth(model: SpectrumModel) -> float:
     return float(_CAUTION * top)
 
 
+def likely_depth(model: SpectrumModel) -> float:
+    """The same, without the caution."""
+    return shallowest_depth(model) / _CAUTION
+
+
 def _visible_layers(fit: Fit) -> tuple[Array, Array]:
     """Whether each layer shows in the spectrum, and its power on each ring."""
     model, rings = fit.model, fit.periodogram.rings

@@ -155,4 +155,7 @@ def parameters_of(result: xr.DataArray | xr.Dataset) -> dict[str, Any]:
         result = result[fields_in(result)[0]]
     attrs = result.attrs
     names = str(attrs.get("parameters", "")).split()
-    return {name: attrs[name] for name in names if name in attrs}
+    found = {name: attrs[name] for name in names if name in attrs}
+    # Files cannot hold true and false, so those were written as words.
+    flags = {k: v == "True" for k, v in found.items() if str(v) in ("True", "False")}
+    return found | flags

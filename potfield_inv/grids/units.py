@@ -79,7 +79,7 @@ def _field_unit(units: str | None, known: dict[str, float], kind: str) -> float:
             return size
     raise ValueError(
         f"This needs {kind}, but the grid's units are {units!r}. If they are wrong, "
-        f"set its 'units' attribute to one of: {', '.join(known)}."
+        f"set its 'units' attribute, or --units, to one of: {', '.join(known)}."
     )
 
 

@@ -140,7 +140,7 @@ def response(
     exact = np.exp(np.minimum(k * source.distance, 60))
     lines = [
         *ax.semilogy(k * PER_KM, exact, "--", color=ORANGE, label="exp(|k|h)"),
-        *ax.semilogy(k * PER_KM, gain, color=BLUE, label="Filter used"),
+        *ax.semilogy(k * PER_KM, gain, color=BLUE, label="Filter, on average ground"),
         ax.axvline(cut * PER_KM, color=GREEN, ls=":", label="Resolution"),
     ]
     ax.set(ylim=(0.05, 20 * max(gain.max(), 1)), ylabel="Gain")

@@ -81,7 +81,7 @@ class CommandAlgorithm(QgsProcessingAlgorithm):
 
     def initAlgorithm(self, configuration: Any = None) -> None:
         for parameter in self._asked:
-            self.addParameter(definition(parameter))
+            self.addParameter(definition(parameter, self.displayName()))
             for grid in parameter["grids"]:
                 self.addOutput(QgsProcessingOutputRasterLayer(grid.upper(), grid))
         if not self._makes_a_file:
@@ -96,8 +96,7 @@ class CommandAlgorithm(QgsProcessingAlgorithm):
             value, defined = parameters.get(name), self.parameterDefinition(name)
             is_file = name == "INPUT" and inputs.existing_file(value)
             is_truth = parameter["kind"] == "flag" and str(value).lower() in _TRUTH
-            is_default = value is None and parameter["kind"] == "flag"
-            is_default |= value is None and not parameter["required"]
+            is_default = value is None and not parameter["required"]
             if not (
                 is_file
                 or is_truth
@@ -132,7 +131,8 @@ class CommandAlgorithm(QgsProcessingAlgorithm):
             if crs.isValid():
                 return inputs.crs_text(crs)
             # The command may know it, and will say so if it does not.
-            return given[name] or None if isinstance(given.get(name), str) else None
+            typed = given.get(name)
+            return typed if typed and isinstance(typed, str) else None
         text = self.parameterAsString(given, name, context)
         if not text:
             return None
@@ -160,7 +160,7 @@ class CommandAlgorithm(QgsProcessingAlgorithm):
             words += _words(parameter, value)
             if is_output(parameter) and value:
                 files.update(_files_of(parameter, Path(value)))
-                _load_later(parameter, Path(value), self.displayName(), context)
+                _load_later(parameter, Path(value), context)
         if any(p["name"] == "force" for p in self._described["parameters"]):
             words.append("--force")
         try:
@@ -184,7 +184,7 @@ def _surface(text: str, context: Any) -> str:
     return f"{path}:{options['variable']}" if "variable" in options else path
 
 
-def _load_later(parameter: Parameter, path: Path, title: str, context: Any) -> None:
+def _load_later(parameter: Parameter, path: Path, context: Any) -> None:
     """If QGIS is to load this output, have it load each of its files, and style them."""
     waiting = context.layersToLoadOnCompletion()
     asked = next((key for key in waiting if Path(key).absolute() == path), None)
@@ -193,7 +193,7 @@ def _load_later(parameter: Parameter, path: Path, title: str, context: Any) -> N
     details = waiting.pop(asked)
     context.setLayersToLoadOnCompletion(waiting)
     for name, file in _files_of(parameter, path).items():
-        layer_name = title if name == "OUTPUT" else name.lower()
+        layer_name = name.lower() if parameter["grids"] else details.name
         own = QgsProcessingContext.LayerDetails(layer_name, details.project, name)
         context.addLayerToLoadOnCompletion(str(file), own)
         style = Style(is_equalised=parameter["kind"] == "grid_out")

@@ -105,10 +105,14 @@ def _input(parameter: Parameter, name: str, label: str) -> Any:
     return core.QgsProcessingParameterString(name, label, **options)
 
 
-def definition(parameter: Parameter) -> Any:
-    """An option that can be left alone is among the advanced parameters."""
+def definition(parameter: Parameter, title: str) -> Any:
+    """An option that can be left alone is among the advanced parameters.
+
+    The main grid has the algorithm's `title`, as QGIS names its layer by that.
+    """
     make = _destination if is_output(parameter) else _input
-    made = make(parameter, name_of(parameter), _label(parameter))
+    label = title if parameter["kind"] == "grid_out" else _label(parameter)
+    made = make(parameter, name_of(parameter), label)
     if parameter["kind"] not in _LABELS:
         made.setHelp(parameter["help"])
     is_usual = parameter["required"] or parameter["usual"] or is_output(parameter)

@@ -4,7 +4,7 @@ import io
 import sys
 
 import pytest
-from synthetic import gravity, noisy
+from synthetic import gravity, magnetic, noisy
 
 import potfield_inv as pfi
 from potfield_inv.cli import main
@@ -29,3 +29,10 @@ def test_any_code_page(tmp_path, monkeypatch, encoding, line, status, expected):
         main(line.split())
     stream.seek(0)
     assert (stop.value.code, expected in stream.read()) == (status, True)
+
+
+def test_advice_names_options_and_not_keywords(run):
+    pfi.write_grid(magnetic(), "a.nc")
+    status, _, err = run("down a.nc 10 -o b.nc --crs EPSG:4326")
+    assert status == 1
+    assert "--crs says what they are" in err

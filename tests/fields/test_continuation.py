@@ -205,3 +205,15 @@ def test_height_and_history_follow_and_the_input_is_untouched():
 def test_bad_arguments_are_named(options, cause):
     with pytest.raises(ValueError, match=cause):
         pfi.downward_continuation(gravity(), **{"distance": 100, **options})
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_going_through_the_sources_warns(seed):
+    (observed,) = fractal((120, 140), [0], depth=300, seed=seed)
+    with pytest.warns(pfi.PotfieldWarning, match="reach the sources"):
+        pfi.downward_continuation(noisy(observed, 0.01), 600)
+
+
+def test_a_distance_in_kilometres_warns():
+    with pytest.warns(pfi.PotfieldWarning, match="in metres"):
+        pfi.downward_continuation(noisy(magnetic(100)), 0.1)

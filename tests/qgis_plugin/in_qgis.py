@@ -74,10 +74,12 @@ class Scenes:
     def load(self, name, source, output, more):
         """For each layer that QGIS would load, the values at which its colours stand."""
         core = self.core
-        target = core.QgsProcessingOutputLayerDefinition(output, self.context.project())
-        self._run_and_keep(
-            name, {"INPUT": source, "OUTPUT": target, **json.loads(more)}
-        )
+        given = {"INPUT": source, "OUTPUT": output, **json.loads(more)}
+        for key in {"OUTPUT", "UNCERTAINTY"} & set(given):
+            given[key] = core.QgsProcessingOutputLayerDefinition(
+                given[key], self.context.project()
+            )
+        self._run_and_keep(name, given)
         stops = {}
         for path in self.context.layersToLoadOnCompletion():
             layer = core.QgsRasterLayer(path)
@@ -100,6 +102,11 @@ class Scenes:
         if source.endswith("zeros.tif"):
             layer.dataProvider().setUserNoDataValue(1, [self.core.QgsRasterRange(0, 0)])
         return self._run("convert", INPUT=layer, OUTPUT=output)["OUTPUT"]
+
+    def run_each(self, calls):
+        return {
+            name: self._run(name, **given) for name, given in json.loads(calls).items()
+        }
 
     def dialogs(self):
         provider = self.application.processingRegistry().providerById("potfield")

@@ -9,8 +9,10 @@ import zipfile
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import rasterio.shutil
+import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 from programs import require
 from synthetic import ORIGIN, error, magnetic, magnetic_at, noisy, ragged
@@ -181,6 +183,43 @@ def test_results_are_loaded_with_equalised_colours(qgis, survey, folder):
     for path, values in stops.items():
         counts = np.histogram(pfi.read_grid(path), values)[0]
         assert counts.max() < 1.5 * counts.mean()
+
+
+def test_errors_are_loaded_with_linear_colours(qgis, survey, folder):
+    more = json.dumps({"DISTANCE": 100, "UNCERTAINTY": str(folder / "error.tif")})
+    stops = qgis.scene("load", "down", survey, folder / "b.tif", more)
+    steps = {Path(path).stem: np.diff(values) for path, values in stops.items()}
+    assert_allclose(steps["error"], steps["error"].mean())
+    assert steps["b"].max() > 5 * steps["b"].min()
+
+
+def test_other_kinds_of_parameter(qgis, survey, folder):
+    grid = pfi.read_grid(survey)
+    heights = grid.copy(data=np.full(grid.shape, 150.0)).assign_attrs(units="m")
+    pfi.write_grid(heights, folder / "h.tif")
+    calls = {
+        "sweep": {"DISTANCES": "50 100", "OUTPUT": "a.nc"},
+        "drape": {"HEIGHT": str(folder / "h.tif"), "TARGET": "-20", "OUTPUT": "b.tif"},
+        "reduction-to-pole": {"DATE": "1991-09", "OUTPUT": "c.tif"},
+        "edge-map": {"KIND": "tdx", "CRS": "EPSG:28354", "OUTPUT": "d.tif"},
+        "euler-depths": {"STRUCTURAL_INDEX": 2, "OUTPUT": "e.csv"},
+    }
+    for given in calls.values():
+        given.update(INPUT=str(survey), OUTPUT=str(folder / given["OUTPUT"]))
+    results = qgis.scene(
+        "run_each", json.dumps(calls | {"check": {"INPUT": str(survey)}})
+    )
+    assert "none found" in results["check"]["SUMMARY"]
+    with xr.open_dataset(results["sweep"]["OUTPUT"]) as stack:
+        assert_array_equal(stack.distance, [50, 100])
+    draped, pole, edges = (pfi.read_grid(folder / f"{name}.tif") for name in "bcd")
+    assert error(draped, magnetic(-20)) < 0.05
+    assert (pole.date[:7], edges.kind, crs_of(edges).to_epsg()) == (
+        "1991-09",
+        "tdx",
+        28354,
+    )
+    assert len(pd.read_csv(folder / "e.csv")) == len(pfi.euler_depths(grid, 2)) > 0
 
 
 def test_a_format_that_only_qgis_reads(qgis, survey, folder):

@@ -9,7 +9,7 @@ demo: $(VENV)/.has-core
 	$(BIN)/potfield-inv demo --force
 
 test: $(VENV)/.has-test
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest -n auto --maxprocesses 4
 
 oldest:
 	$(PYTHON) -m venv --clear $(VENV)-oldest

@@ -8,6 +8,7 @@ from synthetic import gravity, magnetic, noisy
 
 import potfield_inv as pfi
 from potfield_inv.cli import main
+from potfield_inv.grids.crs import with_crs
 
 
 @pytest.mark.parametrize("encoding", ["cp1252", "cp1251", "cp932", "ascii"])
@@ -32,7 +33,7 @@ def test_any_code_page(tmp_path, monkeypatch, encoding, line, status, expected):
 
 
 def test_advice_names_options_and_not_keywords(run):
-    pfi.write_grid(magnetic(), "a.nc")
-    status, _, err = run("down a.nc 10 -o b.nc --crs EPSG:4326")
+    pfi.write_grid(with_crs(magnetic(), 32754), "a.tif")
+    status, _, err = run("down a.tif 10 -o b.nc --crs EPSG:4326")
     assert status == 1
     assert "--crs says what they are" in err

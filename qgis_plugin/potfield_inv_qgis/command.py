@@ -14,6 +14,11 @@ from . import pythons
 from .bundle import description
 from .child import Cancelled, Failed, lines_of
 
+#: An output's files have these after its name; and in some formats, these in place of its
+#: suffix. Any other file of that name may be the user's, saved while the command ran.
+_ADDED_ENDINGS = ("", ".aux.xml", ".xml")
+_SIDE_SUFFIXES = {".asc": (".prj",), ".csv": (".prj", ".csvt"), ".ers": ("",)}
+
 
 def _event(line: str) -> dict[str, Any]:
     """What is not one of ours, such as a traceback, is an event of the kind "other"."""
@@ -50,13 +55,13 @@ def _show(event: dict[str, Any], last: dict[str, Any], feedback: Any) -> None:
 
 def _namesakes(targets: Iterable[Path]) -> set[Path]:
     """Those of the outputs and their side files that exist."""
-    return {
-        file
-        for target in targets
-        if target.parent.is_dir()
-        for file in target.parent.iterdir()
-        if file.name.startswith(target.stem + ".")
-    }
+    possible = set()
+    for target in targets:
+        possible |= {target.with_name(target.name + end) for end in _ADDED_ENDINGS}
+        possible |= set(
+            map(target.with_suffix, _SIDE_SUFFIXES.get(target.suffix.lower(), ()))
+        )
+    return set(filter(Path.exists, possible))
 
 
 def _remove(paths: Iterable[Path]) -> None:

@@ -62,6 +62,7 @@ class Scenes:
         seen = set()
 
         def is_cancelled():
+            (out / "a.qgz").write_text("Saved by the user meanwhile.")
             seen.update(path.name for path in out.iterdir())
             return "a.asc" in seen
 

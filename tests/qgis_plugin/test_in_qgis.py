@@ -168,7 +168,7 @@ def test_a_cancelled_run_leaves_no_file(qgis, survey, tmp_path):
     told = qgis.scene("cancel", survey, out)
     assert "a.asc" in told["seen"]
     assert not told["results"]
-    assert [path.name for path in out.iterdir()] == ["a.txt"]
+    assert sorted(path.name for path in out.iterdir()) == ["a.qgz", "a.txt"]
 
 
 def test_results_are_loaded_with_equalised_colours(qgis, survey, folder):

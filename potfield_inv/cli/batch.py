@@ -91,8 +91,6 @@ class Batch:
     table: Path | None = field(default=None, kw_only=True)
     #: The names of the grids in each output, if it holds several.
     parts: Sequence[str] = field(default=(), kw_only=True)
-    #: The input that is being worked on.
-    current: Path = field(default=Path(), init=False)
 
     def _named(self, pattern: Path | None, source: Path, suffix: str) -> Path | None:
         if pattern is None:
@@ -141,11 +139,26 @@ class Batch:
                     )
                 seen.add(target.resolve())
 
+    def _read(self, source: Path) -> Any:
+        if self.read:
+            return self.read(source)
+        return cluster.read(
+            source,
+            self.chunks,
+            bool(self.scheduler),
+            is_only=len(self.inputs) == 1,
+            variable=self.variable,
+            crs=self.crs,
+        )
+
     def run(self, make: Callable[[xr.DataArray], Products]) -> None:
+        self.run_with_source(lambda grid, _: make(grid))
+
+    def run_with_source(self, make: Callable[[xr.DataArray, Path], Products]) -> None:
+        """For a command that also needs the file that each grid came from."""
         self._check_names()
 
         def work(source: Path) -> Account:
-            self.current = source
             *grids, table, figure = self._targets(source)
             files = [file for target in grids for file in self._files(target)]
             for file in files:
@@ -154,19 +167,7 @@ class Batch:
                 check_table(table, self.force)
             if figure:
                 check_figure(figure, self.force)
-            if self.read:
-                products = make(self.read(source))
-            else:
-                products = make(
-                    cluster.read(
-                        source,
-                        self.chunks,
-                        bool(self.scheduler),
-                        is_only=len(self.inputs) == 1,
-                        variable=self.variable,
-                        crs=self.crs,
-                    )
-                )
+            products = make(self._read(source), source)
             values = products.account.values
             for path, grid in zip(grids, products.grids, strict=True):
                 if path:

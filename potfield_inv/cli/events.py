@@ -1,19 +1,17 @@
 """With --json, all that a command says is one JSON object to a line, for another program."""
 
-import inspect
 import json
 import math
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import wraps
 from typing import Annotated, Any
 
 import numpy as np
 from typer import Option
 
-from potfield_inv.cli.options import keyword, with_parameters
+from potfield_inv.cli.options import keyword, with_more
 
 #: Raised only if a key goes or changes its meaning. New keys and events may come at any time.
 FORMAT_VERSION = 1
@@ -57,10 +55,8 @@ def emit(event: str, **facts: Any) -> None:
 def with_flag(command: Callable[..., None]) -> Callable[..., None]:
     """The command with --json. `main` acts on it, so that even a usage error is an event."""
 
-    @wraps(command)
     def run(json: bool, **arguments: Any) -> None:
         command(**arguments)
 
     option = Option(FLAG, help="Print events as lines of JSON, for another program.")
-    own = inspect.signature(command).parameters.values()
-    return with_parameters(run, [*own, keyword("json", Annotated[bool, option], False)])
+    return with_more(run, command, keyword("json", Annotated[bool, option], False))

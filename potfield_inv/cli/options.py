@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Sequence
+from functools import wraps
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -131,6 +132,14 @@ def with_parameters(
     run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     run.__annotations__ = {each.name: each.annotation for each in parameters}
     return run
+
+
+def with_more(
+    run: Callable[..., None], command: Callable[..., None], *added: inspect.Parameter
+) -> Callable[..., None]:
+    """Make Typer see in `run` the `command`, with its help and these parameters too."""
+    own = inspect.signature(command).parameters.values()
+    return with_parameters(wraps(command)(run), [*own, *added])
 
 
 def number_or_word(text: str) -> float | str:

@@ -1,14 +1,12 @@
 """The options that say how maps are coloured, which every command that draws one takes."""
 
-import inspect
 from collections.abc import Callable
 from contextvars import ContextVar
-from functools import wraps
 from typing import Annotated, Any
 
 from typer import Option
 
-from potfield_inv.cli.options import keyword, with_parameters
+from potfield_inv.cli.options import keyword, with_more
 
 _OPTIONS = {
     "equalise": Annotated[
@@ -38,7 +36,6 @@ def chosen() -> dict[str, Any]:
 def styled(command: Callable[..., None]) -> Callable[..., None]:
     """The command with those options. They are `chosen` while it runs."""
 
-    @wraps(command)
     def run(**arguments: Any) -> None:
         given = {name: arguments.pop(name) for name in _OPTIONS}
         if given["cmap"] is not None:
@@ -51,6 +48,5 @@ def styled(command: Callable[..., None]) -> Callable[..., None]:
         finally:
             _chosen.reset(token)
 
-    own = inspect.signature(command).parameters.values()
     added = [keyword(name, kind, None) for name, kind in _OPTIONS.items()]
-    return with_parameters(run, [*own, *added])
+    return with_more(run, command, *added)

@@ -149,8 +149,8 @@ def command(
                 "Give either the inclination and the declination, or --date."
             )
 
-        def make(grid: xr.DataArray) -> Products:
-            arguments = o.converted(options) | _angles(options, batch.current)
+        def make(grid: xr.DataArray, source: Path) -> Products:
+            arguments = o.converted(options) | _angles(options, source)
             grid = grid.assign_attrs(units=units) if units else grid
             with recording() as applied:
                 made = function(grid, **arguments)
@@ -169,7 +169,7 @@ def command(
         batch = Batch(
             inputs, [output], workers=options.get("workers"), parts=parts, **files
         )
-        batch.run(make)
+        batch.run_with_source(make)
 
     fields: dict[str, tuple[Any, Any]] = {"inputs": (o.Inputs, inspect.Parameter.empty)}
     for name, given in inspect.signature(function).parameters.items():

@@ -5,11 +5,10 @@ from typing import Any
 import numpy as np
 import scipy
 
-from potfield_inv.base.lazy import computed
 from potfield_inv.base.types import Array
 from potfield_inv.defects.findings import Finding, Mend, corners_of
 from potfield_inv.grids.checked import CheckedGrid
-from potfield_inv.grids.sampling import spread
+from potfield_inv.grids.sampling import rows_and_columns
 
 #: Rows, and columns, that are looked at.
 _LINES = 128
@@ -24,8 +23,7 @@ _NEAR = 4
 
 def _sampled_lines(values: Array) -> list[Array]:
     """The data along some rows and columns."""
-    rows, columns = (spread(n, _LINES) for n in values.shape)
-    along_rows, along_columns = computed(values[rows], values[:, columns].T)
+    along_rows, along_columns = rows_and_columns(values, _LINES)
     lines = (line[np.isfinite(line)] for line in (*along_rows, *along_columns))
     return [line for line in lines if len(line)]
 

@@ -6,7 +6,6 @@ import numpy as np
 import scipy
 
 from potfield_inv.base.checks import warn
-from potfield_inv.base.lazy import computed
 from potfield_inv.base.numerics import TINY
 from potfield_inv.base.types import Array, Shape
 from potfield_inv.extension.margins import Tails, predict_margins
@@ -17,7 +16,7 @@ from potfield_inv.fitting.far_field import FarField
 from potfield_inv.fitting.model import SpectrumModel
 from potfield_inv.fitting.split import Split
 from potfield_inv.grids.plane import Plane
-from potfield_inv.grids.sampling import spread, thinned
+from potfield_inv.grids.sampling import rows_and_columns, thinned
 
 #: The noise is raised by these factors in turn while the solve does not converge.
 _UNTIL_CONVERGED = (1e2, 1e4)
@@ -52,16 +51,6 @@ class Prediction:
     #: The model, with any more noise that the solve needed. A filter must assume it too.
     model: SpectrumModel
     converged: bool
-
-
-def _sampled_lines(values: Array) -> tuple[Array, ...]:
-    """Some rows, and some columns as rows. A chunked grid is read once for both."""
-
-    def some(lines: Array) -> Array:
-        count = int(np.clip(_SAMPLE_NODES // lines.shape[1], 2, _SAMPLE_LINES))
-        return lines[spread(len(lines), count)]
-
-    return computed(some(values), some(values.T))
 
 
 def _rim_variance(samples: tuple[Array, ...]) -> float:
@@ -136,7 +125,8 @@ def predict(
     """Extend `values` less `plane` to a periodic array of this `shape`."""
     split = Split(model)
     errors = max(split.noise_at_crossover() - model.noise, 0)
-    samples = _sampled_lines(values)
+    lines = _SAMPLE_NODES // np.array(values.shape[::-1])
+    samples = rows_and_columns(values, lines.clip(2, _SAMPLE_LINES))
     roughness = max(_rim_variance(samples), model.noise + _ERROR_ALLOWANCE * errors)
     prior = model
     tails = np.zeros((shape[0], 0)), np.zeros((shape[1], 0))

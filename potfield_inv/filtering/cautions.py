@@ -2,6 +2,7 @@
 
 from potfield_inv.base.checks import warn
 from potfield_inv.base.messages import metres
+from potfield_inv.filtering.operation import ADAPTIVE
 from potfield_inv.filtering.rescue import Rescue
 from potfield_inv.fitting.split import Split
 from potfield_inv.fitting.summary import likely_depth
@@ -27,28 +28,25 @@ def warn_if_draped(grid: CheckedGrid) -> None:
             )
 
 
-def warn_of_sources(split: Split, is_adaptive: bool) -> None:
-    """For a split that keeps layers near or above the target."""
-    outcome = (
-        "are kept, but sharpened only part of the way"
-        if is_adaptive
-        else "may be smoothed, and may ring"
-    )
+def warn_of_sources(split: Split, alpha: float | str) -> None:
+    """Warn if the target lies near or below the shallowest sources."""
+    if split.keeps_shallow:
+        depth = split.shallow_depth()
+        outcome = "may be smoothed, and may ring"
+        if alpha == ADAPTIVE:
+            outcome = "are kept, but sharpened only part of the way"
+    elif isinstance(alpha, str) and split.distance:
+        # Their layers may have passed for a gridder's errors.
+        depth, outcome = likely_depth(split.model), "are not real there"
+        if not 0 < depth < split.distance:
+            return
+    else:
+        return
     warn(
         f"Continuing {split.distance:g} m down seems to reach the sources, or nearly: the "
-        f"spectrum puts some about {metres(split.shallow_depth())} below the survey. Their "
+        f"spectrum puts some about {metres(depth)} below the survey. Their "
         f"anomalies {outcome}. Try a shorter distance."
     )
-
-
-def warn_if_below_sources(split: Split) -> None:
-    """For a split whose shallow layers passed for a gridder's errors, with no warning."""
-    if 0 < (depth := likely_depth(split.model)) < split.distance:
-        warn(
-            f"Continuing {split.distance:g} m down seems to reach the sources: the spectrum "
-            f"puts the shallowest about {metres(depth)} below the survey. Their anomalies are "
-            "not real there. Try a shorter distance."
-        )
 
 
 def warn_if_slight(grid: CheckedGrid, distance: float) -> None:

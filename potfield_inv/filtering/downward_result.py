@@ -15,7 +15,7 @@ from potfield_inv.base.types import Array
 from potfield_inv.defects.report import Defects, repair_rows
 from potfield_inv.filtering.operation import Filter
 from potfield_inv.filtering.path import Outcome, fit
-from potfield_inv.filtering.uncertainty import standard_error
+from potfield_inv.filtering.uncertainty import ErrorBudget
 from potfield_inv.filtering.wiener import Wiener
 from potfield_inv.fitting.fit import Fit
 from potfield_inv.fitting.periodogram import SHORTEST_SIDE
@@ -161,9 +161,9 @@ class DownwardResult:
         extended, stabilised = self._outcome.extended, self._outcome.stabilised
         with use_workers(self._workers):
             adapted = stabilised.adapted_to(Wiener(self._split))
-            values = standard_error(
+            values = ErrorBudget.of(
                 extended, adapted.blend, stabilised.response, self.defects
-            )
+            ).standard_error()
         label = replace(
             self._label("uncertainty"), name="standard_error", rise=-self.distance
         )

@@ -13,12 +13,7 @@ from potfield_inv.defects.report import Defects
 from potfield_inv.filtering.extended import ExtendedGrid
 from potfield_inv.filtering.operation import Filter
 from potfield_inv.filtering.resolution import resolution_of
-from potfield_inv.filtering.uncertainty import (
-    far_variance,
-    interior_variance,
-    mending_variance,
-    standard_error,
-)
+from potfield_inv.filtering.uncertainty import ErrorBudget
 from potfield_inv.filtering.wiener import Wiener
 from potfield_inv.fitting.split import split_for
 
@@ -39,12 +34,9 @@ class Level:
 
 
 def level_at(
-    extended: ExtendedGrid,
-    distance: float,
-    defects: Defects | None,
-    with_errors: bool = False,
-) -> tuple[Level, Array, Array | None]:
-    """The level, its values with the adaptive α, and their standard errors if wanted."""
+    extended: ExtendedGrid, distance: float, defects: Defects | None
+) -> tuple[Level, Array, ErrorBudget]:
+    """The level, its values with the adaptive α, and their errors."""
     assert extended.fit is not None
     model = extended.fit.model
     split = split_for(model, distance)
@@ -52,16 +44,12 @@ def level_at(
     with listening(None):
         adapted = extended.adapt(wiener)
         values = adapted.apply(Filter(radial=True))
-    blend, response = adapted.blend, wiener.response
-    interior = interior_variance(blend, response) + mending_variance(defects, response)
-    error = np.sqrt(
-        interior[np.isfinite(values)].mean() + far_variance(extended, distance)
-    )
+    errors = ErrorBudget.of(extended, adapted.blend, wiener.response, defects)
+    error = errors.overall()
     variation = max(float(np.nanstd((-extended.plane).add(values))), TINY)
-    resolution = resolution_of(response, distance, model.spacing, model.lines)
+    resolution = resolution_of(wiener.response, distance, model.spacing, model.lines)
     erased = split.keeps_shallow or bool(adapted.rescued and adapted.rescued.is_geology)
     level = Level(distance, resolution.overall, error, error / variation, erased)
-    errors = standard_error(extended, blend, response, defects) if with_errors else None
     return level, values, errors
 
 

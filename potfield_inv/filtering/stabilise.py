@@ -6,11 +6,7 @@ from typing import Any
 
 from potfield_inv.base.types import Array, Spacing
 from potfield_inv.filtering.alpha import alpha_by_rule
-from potfield_inv.filtering.cautions import (
-    warn_if_below_sources,
-    warn_of_rescue,
-    warn_of_sources,
-)
+from potfield_inv.filtering.cautions import warn_of_rescue, warn_of_sources
 from potfield_inv.filtering.extended import Adapted, ExtendedGrid
 from potfield_inv.filtering.operation import (
     ADAPTIVE,
@@ -149,10 +145,8 @@ def stabilise(extended: ExtendedGrid, inverse: Inverse | None) -> Stabilised:
     split = split_for(fit.model, inverse.distance) if fit else None
     if not isinstance(alpha, str):
         _check_gain(inverse, alpha, extended.grid.spacing)
-    if split and split.keeps_shallow:
-        warn_of_sources(split, alpha == ADAPTIVE)
-    elif split and split.distance and isinstance(alpha, str):
-        warn_if_below_sources(split)
+    if split:
+        warn_of_sources(split, alpha)
     if not isinstance(alpha, str):
         return Uniform(extended, alpha, None, split, damped_inverse(inverse, alpha))
     assert fit is not None and split is not None

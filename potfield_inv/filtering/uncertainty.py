@@ -6,6 +6,7 @@ in the gaps, the pull of the unknown field far outside, and what mending left.
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 import scipy
@@ -59,7 +60,7 @@ _RIM_WEIGHT, _BROAD_WEIGHT = 0.55, 1.8
 _OVERCONFIDENCE, _LEAST_LEFT = 7, 0.2
 
 
-def interior_variance(blend: Blend, response: LevelResponse) -> Array:
+def _interior_variance(blend: Blend, response: LevelResponse) -> Array:
     """Amplified noise plus detail that is not recovered, at every node."""
     split, activity = blend.wiener.split, blend.activity
     k, share, found = split.quadrature
@@ -164,7 +165,7 @@ def _effective_width(grid: CheckedGrid) -> float:
     return float(np.sqrt(area))
 
 
-def far_variance(extended: ExtendedGrid, distance: float) -> float:
+def _far_variance(extended: ExtendedGrid, distance: float) -> float:
     """The mean over the map of what the field far outside adds.
 
     That field is unknown by about as much as the data vary along their outline,
@@ -188,7 +189,9 @@ def far_variance(extended: ExtendedGrid, distance: float) -> float:
     return float((distance / width) ** 2 * unknown)
 
 
-def mending_variance(defects: Defects | None, response: LevelResponse) -> Array | float:
+def _mending_variance(
+    defects: Defects | None, response: LevelResponse
+) -> Array | float:
     """What the repair left wrong, simulated and then continued."""
     if defects is None or not (mend := defects._repair.mend).errors:
         return 0.0
@@ -205,24 +208,46 @@ def mending_variance(defects: Defects | None, response: LevelResponse) -> Array 
     return np.maximum(scipy.ndimage.uniform_filter(squares / DRAWS, _POOLED), 0)
 
 
-def standard_error(
-    extended: ExtendedGrid,
-    blend: Blend,
-    response: LevelResponse,
-    defects: Defects | None,
-) -> Array:
-    """At every node with data, for a continuation with this `response`."""
-    grid, split = extended.grid, blend.wiener.split
-    seen = np.isfinite(grid.values)
-    interior = interior_variance(blend, response)
+@dataclass(frozen=True)
+class ErrorBudget:
+    """A continuation's errors. Those at the edges are slow, and found only if asked for."""
 
-    signal = blend.activity.signal
-    edge = _edge_variance(seen, split, extended.plan.padding, response)
-    edge *= signal.with_values(np.sqrt(signal.coarse)).rows()
+    extended: ExtendedGrid
+    blend: Blend
+    response: LevelResponse
+    #: The variance at each node if there were data everywhere, with what mending left.
+    inside: Array
+    #: The mean over the map of the variance that the far field adds.
+    far: float
 
-    outward = _exposure(seen, grid.spacing, _BROAD_SHARE * _effective_width(grid))
-    far = far_variance(extended, split.distance)
-    far_map = far * outward / outward[seen].mean()
-    return grid.blank(
-        np.sqrt(interior + edge + far_map + mending_variance(defects, response))
-    )
+    @classmethod
+    def of(
+        cls,
+        extended: ExtendedGrid,
+        blend: Blend,
+        response: LevelResponse,
+        defects: Defects | None,
+    ) -> "ErrorBudget":
+        inside = _interior_variance(blend, response)
+        inside = inside + _mending_variance(defects, response)
+        far = _far_variance(extended, blend.wiener.split.distance)
+        return cls(extended, blend, response, inside, far)
+
+    @property
+    def _seen(self) -> Array:
+        return np.isfinite(self.extended.grid.values)
+
+    def overall(self) -> float:
+        """The RMS error over the map, apart from that of its edges."""
+        return float(np.sqrt(self.inside[self._seen].mean() + self.far))
+
+    def standard_error(self) -> Array:
+        """At every node with data."""
+        grid, seen, split = self.extended.grid, self._seen, self.blend.wiener.split
+        signal = self.blend.activity.signal
+        edge = _edge_variance(seen, split, self.extended.plan.padding, self.response)
+        edge *= signal.with_values(np.sqrt(signal.coarse)).rows()
+
+        outward = _exposure(seen, grid.spacing, _BROAD_SHARE * _effective_width(grid))
+        far = self.far * outward / outward[seen].mean()
+        return grid.blank(np.sqrt(self.inside + edge + far))

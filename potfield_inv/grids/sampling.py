@@ -45,6 +45,13 @@ def spread(length: int, count: int) -> Array:
     return np.unique(np.r_[half, length - 1 - half])
 
 
+def rows_and_columns(values: Array, counts: ArrayLike) -> tuple[Array, Array]:
+    """About `counts` rows, and columns as rows. A chunked grid is read once for both."""
+    rows, columns = map(spread, values.shape, np.broadcast_to(counts, 2))
+    along_rows, along_columns = computed(values[rows], values[:, columns].T)
+    return along_rows, along_columns
+
+
 def scattered(fullness: Array, count: int) -> Array:
     """The indices of up to `count` windows, spread among the fullest of data."""
     good = np.flatnonzero(fullness >= _FULL_ENOUGH * fullness.max())

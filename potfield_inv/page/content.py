@@ -17,7 +17,6 @@ from potfield_inv.base.version import VERSION
 from potfield_inv.filtering.downward_result import DownwardResult
 from potfield_inv.filtering.levels import Level, level_at, verdict
 from potfield_inv.fitting.summary import shallowest_depth
-from potfield_inv.grids.crs import axis_directions
 from potfield_inv.grids.restore import arranged, as_given, with_coordinates
 from potfield_inv.page import encoding
 from potfield_inv.plot import curves, repairs
@@ -54,9 +53,9 @@ def _depths(result: DownwardResult) -> list[_Depth]:
     for number, multiple in enumerate(_DEPTHS):
         report("Trying other depths", number / len(_DEPTHS))
         distance = multiple * result.distance
-        level, values, errors = level_at(extended, distance, result.defects, True)
-        assert errors is not None
-        depths.append(_Depth(level, _sheet(result, values), _sheet(result, errors)))
+        level, values, errors = level_at(extended, distance, result.defects)
+        error = _sheet(result, errors.standard_error())
+        depths.append(_Depth(level, _sheet(result, values), error))
     return depths
 
 
@@ -87,15 +86,13 @@ def _placing(sheet: Sheet) -> dict[str, Any]:
     x, y = sheet.corners(sheet.to_paper)
     cell = np.sqrt(abs(np.linalg.det(sheet.to_paper.get_matrix())))
     to_plane = sheet.to_paper.translate(-x.min(), -y.max()).scale(1 / cell, -1 / cell)
-    lattice = sheet.lattice
-    names = [f"{way.capitalize()}ing" for way in axis_directions(lattice.crs)]
     return {
         "shape": sheet.values.shape,
         "size": [np.ptp(x) / cell, np.ptp(y) / cell],
         "toPlane": _matrix(to_plane),
         "toCoordinates": _matrix(sheet.to_coordinates),
-        "axes": ["Longitude", "Latitude"] if lattice.geographic else names,
-        "decimals": max(0, int(np.ceil(2 - np.log10(min(lattice.steps))))),
+        "axes": sheet.coordinate_names,
+        "decimals": max(0, int(np.ceil(2 - np.log10(min(sheet.lattice.steps))))),
     }
 
 

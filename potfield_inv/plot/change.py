@@ -8,18 +8,17 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.patches import Polygon
 
-from potfield_inv.base.types import Array, Spacing
+from potfield_inv.base.types import Array
 from potfield_inv.filtering.downward_result import DownwardResult
 from potfield_inv.grids.restore import with_coordinates
 from potfield_inv.plot.sheet import Sheet, Window
-from potfield_inv.plot.style import BLUE, GREY, labelled
+from potfield_inv.plot.style import BLUE, GREY, RED, labelled
 
 #: A close-up spans this many of the shortest wavelengths that are resolved; but at least this
 #: many cells, and at most this share of the grid's longer side.
 _WAVELENGTHS, _FEWEST_CELLS, _MOST_SHARE = 16, 24, 0.35
 #: The change is averaged over this share of that, so that an anomaly wins over a lone node.
 _AVERAGED = 0.04
-_MARK = "#FF3B30"
 
 
 @dataclass(frozen=True)
@@ -28,8 +27,6 @@ class Place:
 
     window: Window
     profile: Window
-    #: Metres between rows, and between columns.
-    spacing: Spacing
 
     @classmethod
     def of(cls, result: DownwardResult, after: Sheet) -> "Place":
@@ -59,7 +56,7 @@ class Place:
             profile = rows, slice(column, column + 1)
         else:
             profile = slice(row, row + 1), columns
-        return cls((rows, columns), profile, grid.spacing)
+        return cls((rows, columns), profile)
 
     def along_profile(self, grid: xr.DataArray) -> Array:
         return Sheet.of(grid, self.profile, stride=1).values.ravel()
@@ -75,15 +72,15 @@ def _around(middle: int, cells: float, size: int) -> slice:
 def outline(ax: Axes, part: Sheet) -> None:
     """Mark a close-up on the whole map."""
     corners = part.corners(part.to_axes).T[[0, 1, 3, 2]]
-    ax.add_patch(Polygon(corners, fill=False, color=_MARK, lw=1.2))
+    ax.add_patch(Polygon(corners, fill=False, color=RED, lw=1.2))
 
 
 def trace(ax: Axes, line: Sheet) -> None:
     """Mark a profile on a map, from A to B."""
     last = np.array(line.values.shape[::-1]) - 1
     ends = line.to_axes.transform([0.04 * last, 0.96 * last])
-    ax.plot(*ends.T, color=_MARK, lw=1, scalex=False, scaley=False)
-    box = {"boxstyle": "square,pad=0.15", "fc": "white", "ec": _MARK}
+    ax.plot(*ends.T, color=RED, lw=1, scalex=False, scaley=False)
+    box = {"boxstyle": "square,pad=0.15", "fc": "white", "ec": RED}
     for letter, (x, y) in zip("AB", ends, strict=True):
         ax.text(x, y, letter, ha="center", va="center", size="small", bbox=box)
 
@@ -95,8 +92,8 @@ def profile(ax: Axes, result: DownwardResult, place: Place, band: bool) -> None:
         return place.along_profile(with_coordinates(result._checked, grid))
 
     lower = along(result.grid)
-    rows = place.profile[0]
-    step = place.spacing[0] if rows.stop - rows.start > 1 else place.spacing[1]
+    rows, spacing = place.profile[0], result._checked.spacing
+    step = spacing[0] if rows.stop - rows.start > 1 else spacing[1]
     gone = step * np.arange(len(lower))
     ax.plot(gone, along(result.observed), color=GREY, label="Observed")
     ax.plot(gone, lower, color=BLUE, label="Continued")

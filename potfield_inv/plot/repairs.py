@@ -18,10 +18,10 @@ from potfield_inv.grids.restore import drawn_lattice, unlabelled, with_coordinat
 from potfield_inv.plot import maps
 from potfield_inv.plot.colours import Colours
 from potfield_inv.plot.sheet import Sheet
-from potfield_inv.plot.style import axes, labelled
+from potfield_inv.plot.style import RED, axes, labelled
 
 #: The colours of what is mended, and of what is left alone. Both stand out on viridis.
-_COLOURS = {True: "#FF3B30", False: "white"}
+_COLOURS = {True: RED, False: "white"}
 _STYLES: dict[str, dict[str, Any]] = {
     "spike": {"marker": "o", "ms": 9, "mfc": "none", "ls": ""},
     "seam": {"ls": (0, (4, 4))},

@@ -57,12 +57,16 @@ class Sheet:
         return _metres_in_unit(self.lattice) / (1000 if self.in_km else 1)
 
     @property
-    def axis_names(self) -> tuple[str, ...]:
+    def coordinate_names(self) -> list[str]:
         if self.lattice.geographic:
-            return "Longitude (°)", "Latitude (°)"
-        unit = "km" if self.in_km else "m"
-        ways = axis_directions(self.lattice.crs)
-        return tuple(f"{way.capitalize()}ing ({unit})" for way in ways)
+            return ["Longitude", "Latitude"]
+        return [f"{way.capitalize()}ing" for way in axis_directions(self.lattice.crs)]
+
+    @property
+    def axis_names(self) -> list[str]:
+        length = "km" if self.in_km else "m"
+        unit = "°" if self.lattice.geographic else length
+        return [f"{name} ({unit})" for name in self.coordinate_names]
 
     @property
     def aspect(self) -> float:

@@ -9,6 +9,8 @@ from potfield_inv.base.checks import plain
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, PINK, GREY = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#555555"
+#: For marks on a map: no colour of viridis or of a grey shading is near it.
+RED = "#FF3B30"
 #: Text of more characters than this is no name, and would crowd out the figure.
 _LONGEST = 300
 

@@ -50,7 +50,9 @@ class Outside:
         layers = field.layers
         overview, few = readings.first(_OVERVIEW), readings.first(_RIM_READINGS)
         root = np.linalg.cholesky(layers.among(overview))
-        inverse = np.linalg.inv(layers.among(few))
+        # The first readings' own factor is a corner of that.
+        corner = root[:_RIM_READINGS, :_RIM_READINGS]
+        inverse = scipy.linalg.cho_solve((corner, True), np.eye(len(corner)))
         misfit = inverse @ (few.value - field.level) / np.sqrt(inverse.diagonal())
         on_rim = _one_sidedness(few.place) ** _RIM_POWER
         return cls(layers, overview, root, on_rim, misfit)

@@ -4,6 +4,7 @@ Nodes with the same pattern of neighbours share their weights, so only those nea
 edge or a gap cost a solve.
 """
 
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
@@ -18,7 +19,10 @@ _REACH = 10
 #: Candidates for each neighbour, so that a node beside a gap still finds enough.
 _CANDIDATES_EACH = 3
 #: Patterns that are solved at once, so that their matrices stay in cache.
-_BATCH = 256
+_BATCH = 512
+#: A table of covariances spans the lags between any two neighbours. Places that lie this far
+#: apart are off the tables of all levels.
+_TABLE_SIDE, _OFF_TABLE = 4 * _REACH + 1, 2**20
 #: A node's turn within its level, by whether its row and its column are odd.
 _TURN = np.array([[0, 3], [2, 1]])
 _PARITIES = ((1, 1), (1, 0), (0, 1))
@@ -34,84 +38,117 @@ def _candidates(parity: tuple[int, int], aspect: float, count: int) -> Array:
     return np.stack([y[before][nearest], x[before][nearest]])
 
 
-def _distinct(rows: Array) -> tuple[Array, Array]:
-    """The distinct rows of a table of flags, and which of them each row is."""
-    packed = np.packbits(rows, axis=1)
-    keys = np.zeros((len(rows), -(-packed.shape[1] // 8) * 8), np.uint8)
-    keys[:, : packed.shape[1]] = packed
-    which = np.zeros(len(rows), np.intp)
-    for column, word in enumerate(keys.view(np.uint64).T):
+def _distinct(flags: Array) -> tuple[Array, Array]:
+    """The distinct columns of a table of flags, and which of them each column is."""
+    count = flags.shape[1]
+    # Each column is packed into a few 64-bit words.
+    octets = np.zeros((-(-len(flags) // 64) * 8, count), np.uint8)
+    for bit in range(8):
+        rows = flags[bit::8].view(np.uint8)
+        octets[: len(rows)] += rows * np.uint8(2**bit)
+    which = np.zeros(count, np.intp)
+    for place, word in enumerate(np.ascontiguousarray(octets.T).view(np.uint64).T):
         numbers = pd.factorize(word)[0]
-        which = pd.factorize(which * len(rows) + numbers)[0] if column else numbers
+        which = pd.factorize(which * count + numbers)[0] if place else numbers
     one_of_each = np.empty(which.max() + 1, np.intp)
-    one_of_each[which] = np.arange(len(rows))
-    return rows[one_of_each], which
+    one_of_each[which] = np.arange(count)
+    return flags[:, one_of_each], which
 
 
-def _neighbours_and_weights(
-    present: Array, lags: Array, covariance: Array, neighbours: int
-) -> tuple[Array, Array, Array]:
-    """For nodes that have data at these of the `lags`.
+@dataclass(frozen=True)
+class _Turn:
+    """The nodes of one parity on one level."""
 
-    Returns each node's pattern; and for each pattern, the lags that it uses and their weights.
-    """
+    level: int
+    #: A row for each node: its number, and then its neighbours'.
+    members: Array
+    #: Which pattern of neighbours each has.
+    pattern: Array
+    #: For each pattern, its neighbours' places in a table of `_lags`.
+    places: Array
+
+
+def _turn(
+    lattice: Array, level: int, parity: tuple[int, int], offsets: Array, neighbours: int
+) -> _Turn | None:
+    """`lattice` numbers a level's nodes, and is −1 at blanks and `_REACH` nodes all round."""
+    width, has_data = lattice.shape[1], lattice >= 0
+    y, x = np.nonzero(has_data[parity[0] :: 2, parity[1] :: 2])
+    if not len(y):
+        return None
+    nodes = (2 * y + parity[0]) * width + 2 * x + parity[1]
+    steps = offsets[0] * width + offsets[1]
+    back = _REACH * (width + 1)
+    corners = nodes - back
+    present = np.array([has_data.ravel()[back + step :].take(corners) for step in steps])
+
     present, pattern = _distinct(present)
-    present &= np.cumsum(present, axis=1, dtype=np.uint8) <= neighbours
+    present &= np.cumsum(present, axis=0, dtype=np.uint8) <= neighbours
     present, merged = _distinct(present)
-    chosen = np.argsort(~present, axis=1, kind="stable")[:, :neighbours]
-    # A missing neighbour points at a spare, uncorrelated entry and gets no weight.
-    count = lags.shape[1]
-    real = np.take_along_axis(present, chosen, axis=1)
-    entry = np.where(real, chosen, count + np.arange(neighbours))
-    variance = covariance[0, 0]
-    among = variance * np.eye(count + neighbours)
-    towards = np.zeros(count + neighbours)
-    y, x = lags
+    pattern = merged[pattern]
+    chosen = np.argsort(~present.T, axis=1, kind="stable")[:, :neighbours]
+    is_real = np.take_along_axis(present.T, chosen, axis=1)
+
+    # A missing neighbour stands at the node itself, but lies off the table and gets no weight.
+    own = np.zeros((len(chosen), 1), int)
+    near = np.hstack([own, steps[chosen] * is_real]).take(pattern, axis=0)
+    near += nodes[:, None]
+    on_table = offsets[0] * _TABLE_SIDE + offsets[1]
+    off_table = _OFF_TABLE * np.arange(1, neighbours + 1)
+    places = np.where(is_real, on_table[chosen], off_table)
+    return _Turn(level, lattice.take(near), pattern, places)
+
+
+def _lags(covariance: Array, level: int) -> Array:
+    """The covariance at every lag between two neighbours on a level, with zero lag midway."""
+    lags = 2**level * (np.arange(_TABLE_SIDE) - _TABLE_SIDE // 2)
     rows, columns = covariance.shape
-    among[:count, :count] = covariance[
-        (y[:, None] - y) % rows, (x[:, None] - x) % columns
-    ]
-    towards[:count] = covariance[y % rows, x % columns]
+    return covariance[np.ix_(lags % rows, lags % columns)].ravel()
+
+
+def _pattern_weights(turns: list[_Turn], covariance: Array) -> list[Array]:
+    """For each turn, a row for each of its patterns. They are all solved together."""
+    tables = [_lags(covariance, level) for level in range(turns[-1].level + 1)]
+    # What lies off either end is uncorrelated.
+    table = np.pad(np.concatenate(tables), 1)
+    counts = [len(turn.places) for turn in turns]
+    levels = np.repeat([turn.level for turn in turns], counts)
+    zero_lags = 1 + levels * _TABLE_SIDE**2 + _TABLE_SIDE**2 // 2
+    places = np.pad(np.vstack([turn.places for turn in turns]), ((0, 0), (0, 1)))
 
     def solve(block: slice) -> Array:
-        pick = entry[block]
-        matrices = among.take(pick[:, :, None] * len(among) + pick[:, None, :])
-        return conditional_weights(matrices, towards[pick], variance)
+        members = np.ascontiguousarray(places[block].T)
+        origins = zero_lags[block] - members
+        return conditional_weights(
+            lambda i: table.take(members[i:] + origins[i], mode="clip"), len(members)
+        )
 
-    weights = np.vstack(parallel_map(solve, slices(len(entry), _BATCH)))
-    return merged[pattern], chosen, weights
+    weights = np.vstack(parallel_map(solve, slices(len(places), _BATCH)))
+    return np.split(weights, np.cumsum(counts)[:-1])
 
 
 def lattice_factor(
     seen: Array, covariance: Array, spacing: Spacing, neighbours: int
 ) -> VecchiaFactor:
     """The factor for the `seen` nodes. `covariance` is periodic, with lag zero first."""
-    count = int(seen.sum())
+    count = np.count_nonzero(seen)
     number = np.full(seen.shape, -1, np.int32)
     number[seen] = np.arange(count)
+    aspect = spacing[0] / spacing[1]
+    turns = []
+    for level in range(int(max(seen.shape) - 1).bit_length()):
+        lattice = np.pad(number[:: 2**level, :: 2**level], _REACH, constant_values=-1)
+        for parity in _PARITIES:
+            offsets = _candidates(parity, aspect, _CANDIDATES_EACH * neighbours)
+            if turn := _turn(lattice, level, parity, offsets, neighbours):
+                turns.append(turn)
+
     members = np.zeros((count, neighbours + 1), np.int32)
     weights = np.zeros((count, neighbours + 1))
-    members[:, 0] = np.arange(count)
     weights[0, 0] = covariance[0, 0] ** -0.5  # The corner node is on no level.
-    aspect = spacing[0] / spacing[1]
-    for level in range(int(max(seen.shape) - 1).bit_length()):
-        stride = 2**level
-        lattice = np.pad(number[::stride, ::stride], _REACH, constant_values=-1)
-        has_data = lattice >= 0
-        for parity in _PARITIES:
-            y, x = np.nonzero(has_data[parity[0] :: 2, parity[1] :: 2])
-            if not len(y):
-                continue
-            places = (2 * y + parity[0]) * lattice.shape[1] + 2 * x + parity[1]
-            offsets = _candidates(parity, aspect, _CANDIDATES_EACH * neighbours)
-            steps = offsets[0] * lattice.shape[1] + offsets[1]
-            present = np.array([has_data.take(places + step) for step in steps]).T
-            pattern, chosen, shared = _neighbours_and_weights(
-                present, offsets * stride, covariance, neighbours
-            )
-            nodes = lattice.take(places)
-            near = steps[chosen].take(pattern, axis=0)
-            near += places[:, None]
-            members[nodes, 1:] = lattice.take(near).clip(0)
-            weights[nodes] = shared.take(pattern, axis=0)
+    by_pattern = _pattern_weights(turns, covariance) if turns else []
+    for turn, shared in zip(turns, by_pattern, strict=True):
+        nodes = turn.members[:, 0]
+        members[nodes] = turn.members
+        weights[nodes] = shared.take(turn.pattern, axis=0)
     return VecchiaFactor(members, weights)

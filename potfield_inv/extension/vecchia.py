@@ -4,6 +4,8 @@ The points are ordered from coarse to fine, and each is predicted from its neare
 neighbours among those before it. The errors of those predictions are nearly independent.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 import scipy
 
@@ -13,16 +15,30 @@ from potfield_inv.base.types import Array
 _LEAST_VARIANCE = 1e-15
 
 
-def conditional_weights(among: Array, towards: Array, variance: Array | float) -> Array:
+def conditional_weights(row_of: Callable[[int], Array], members: int) -> Array:
     """For each point, the weights that give its prediction error at unit variance.
 
-    The point's own weight comes first, and then its neighbours'. The covariances are
-    those `among` its neighbours and from them `towards` it, and its own `variance`.
+    The `members` are a point's neighbours and last itself. `row_of(i)` gives the covariances
+    of member i with itself and those after it, with a column for each point. In the result,
+    the point's own weight comes first.
+
+    This is Cholesky's method across all points at once. LAPACK takes three times as long over
+    so many small matrices.
     """
-    weights = np.linalg.solve(among, towards[..., None])[..., 0]
-    explained = (weights * towards).sum(-1)
-    left = np.maximum(variance - explained, _LEAST_VARIANCE * variance)
-    return np.column_stack([np.ones(len(left)), -weights]) / np.sqrt(left)[:, None]
+    first = row_of(0)
+    least = _LEAST_VARIANCE * first[0]
+    upper = np.empty((members, *first.shape))
+    for i in range(members):
+        row = row_of(i) - np.einsum("kp,kjp->jp", upper[:i, i], upper[:i, i:])
+        row[0] = np.maximum(row[0], least)
+        np.divide(row, np.sqrt(row[0]), out=upper[i, i:])
+    # The weights are the last column of the factor's inverse.
+    weights = np.empty(first.shape)
+    weights[-1] = 1 / upper[-1, -1]
+    for i in reversed(range(members - 1)):
+        later = np.einsum("jp,jp->p", upper[i, i + 1 :], weights[i + 1 :])
+        weights[i] = -later / upper[i, i]
+    return np.roll(weights, 1, axis=0).T
 
 
 class VecchiaFactor:

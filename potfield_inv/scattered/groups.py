@@ -21,9 +21,10 @@ def batches(count: int, size: int) -> list[slice]:
 
 def row_weights(matrices: Array) -> Array:
     """Weights that turn each group's values into one of unit variance."""
-    return conditional_weights(
-        matrices[:, 1:, 1:], matrices[:, 0, 1:], matrices[:, 0, 0]
-    )
+    # Each reading goes last, after its forerunners.
+    order = np.roll(np.arange(matrices.shape[1]), -1)
+    by_member = np.moveaxis(matrices, 0, -1)
+    return conditional_weights(lambda i: by_member[order[i], order[i:]], len(order))
 
 
 class Groups:

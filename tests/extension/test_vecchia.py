@@ -17,9 +17,7 @@ def dense_covariance(prior, seen):
 def test_the_weights_are_the_last_row_of_the_inverse_cholesky_factor():
     root = np.random.default_rng(0).normal(size=(6, 9))
     matrix = root @ root.T
-    (found,) = conditional_weights(
-        matrix[None, :5, :5], matrix[None, 5, :5], matrix[5, 5]
-    )
+    (found,) = conditional_weights(lambda i: matrix[i, i:, None], 6)
     assert_allclose(np.roll(found, -1), np.linalg.inv(np.linalg.cholesky(matrix))[5])
 
 

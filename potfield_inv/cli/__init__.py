@@ -3,7 +3,7 @@
 import gc
 import re
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import takewhile
 from typing import Annotated, Any, NoReturn
 
@@ -27,14 +27,6 @@ from potfield_inv.cli import (
 )
 from potfield_inv.io.atomic import scratch_prefix
 
-app = typer.Typer(
-    help="Continue and filter gravity and magnetic grids. Lengths are in metres.",
-    cls=parser.ByPurpose,
-    add_completion=False,
-    rich_markup_mode=None,
-    pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"]},
-)
 # So that a southern inclination, or a height below sea level, is not taken for an option.
 _NEGATIVE_NUMBERS = {"ignore_unknown_options": True}
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000
@@ -56,13 +48,8 @@ _COMMANDS: dict[str, Any] = {
     "convert": files.convert,
     "demo": demo.demo,
 }
-for name, command in _COMMANDS.items():
-    app.command(name, cls=parser.DatedCommand, context_settings=_NEGATIVE_NUMBERS)(
-        events.with_flag(command)
-    )
 
 
-@app.callback(invoke_without_command=True)
 def _root(
     context: typer.Context,
     version: Annotated[
@@ -83,9 +70,28 @@ def _root(
     raise typer.Exit
 
 
-def _refuse_unknown_options(arguments: Sequence[str]) -> None:
+def _app_with(names: Iterable[str]) -> typer.Typer:
+    made = typer.Typer(
+        help="Continue and filter gravity and magnetic grids. Lengths are in metres.",
+        cls=parser.ByPurpose,
+        add_completion=False,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    made.callback(invoke_without_command=True)(_root)
+    for name in names:
+        made.command(name, cls=parser.DatedCommand, context_settings=_NEGATIVE_NUMBERS)(
+            events.with_flag(_COMMANDS[name])
+        )
+    return made
+
+
+app = _app_with(_COMMANDS)
+
+
+def _refuse_unknown_options(arguments: Sequence[str], commands: Any) -> None:
     """The parser lets negative numbers through, and would let a typo through as a file."""
-    commands: Any = typer.main.get_command(app)
     if arguments and (chosen := commands.commands.get(arguments[0])):
         known = {"-h", "--help"}.union(
             *(p.opts + p.secondary_opts for p in chosen.params)
@@ -97,10 +103,15 @@ def _refuse_unknown_options(arguments: Sequence[str]) -> None:
 
 
 def _status_of(words: list[str]) -> int:
+    # Building every command's parser would take as long as reading a grid.
+    names_one = bool(words) and words[0] in _COMMANDS
+    commands = typer.main.get_command(_app_with(words[:1]) if names_one else app)
     try:
-        _refuse_unknown_options(words)
+        _refuse_unknown_options(words, commands)
         # The commands can see their own words, as the context's object.
-        return app(words[:], prog_name="potfield-inv", standalone_mode=False, obj=words)
+        return commands(
+            words[:], prog_name="potfield-inv", standalone_mode=False, obj=words
+        )
     except (KeyboardInterrupt, typer.Abort):
         return 130
     except terminal.MISTAKES as error:

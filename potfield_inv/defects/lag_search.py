@@ -89,6 +89,11 @@ def _difference(values: Array, offset: Array) -> Array:
     return total
 
 
+def _sign(values: Array) -> Array:
+    """Zero at blanks."""
+    return (values > 0).view(np.int8) - (values < 0).view(np.int8)
+
+
 def _product(values: Array, spacing: Spacing, angle: float) -> Array:
     """For lines at this angle: the sign of ∇⁴ times the slope, each differenced along them."""
     direction = np.array([math.sin(angle), math.cos(angle)]) / spacing
@@ -96,7 +101,7 @@ def _product(values: Array, spacing: Spacing, angle: float) -> Array:
     slope = _difference(values, offset)
     unused = np.s_[_STRIDE - 2 : 2 - _STRIDE]
     rough = laplacian(laplacian(slope))[unused, unused]
-    return np.nan_to_num(np.sign(rough) * np.sign(_difference(slope, offset)))
+    return _sign(rough) * _sign(_difference(slope, offset))
 
 
 def _peak_near(product: Array, cycles: Array) -> tuple[Array, float]:
@@ -125,8 +130,9 @@ def _clearest(
     prominence = prominence_of(power, HALF_SPECTRUM)
     y, x = np.fft.fftfreq(len(power))[:, None], np.linspace(0, 0.5, power.shape[1])
     k = Wavenumbers(y / spacing[0], x / spacing[1])
-    allowed = np.hypot(y, x) >= 0.5 / _WIDEST
-    allowed &= np.hypot(y * product.shape[0], x * product.shape[1]) >= _FEWEST_PAIRS
+    per_cell = Wavenumbers(y, x).radial
+    per_map = Wavenumbers(y * product.shape[0], x * product.shape[1]).radial
+    allowed = (per_cell >= 0.5 / _WIDEST) & (per_map >= _FEWEST_PAIRS)
     allowed &= abs(k.components(angle)[0]) <= math.sin(math.radians(within)) * k.radial
     prominence *= allowed
     row, column = np.unravel_index(prominence.argmax(), prominence.shape)

@@ -98,9 +98,11 @@ def _votes(values: Array) -> tuple[Array, Array, Array]:
     contrast = _contrast(-np.diff(values[rows], 3))
     size = abs(contrast)
     size[:, 1:-1] *= size[:, 1:-1] > np.maximum(size[:, 2:], size[:, :-2])
+    peaks = np.flatnonzero(size > 0)
     count = min(_VOTES, size.size // _MEAN_WIDTH)
-    sharpest = np.argpartition(size, -count, axis=None)[-count:]
-    row, column = np.divmod(sharpest[size.flat[sharpest] > 0], size.shape[1])
+    if count < len(peaks):
+        peaks = peaks[np.argpartition(size.take(peaks), -count)[-count:]]
+    row, column = np.divmod(peaks, size.shape[1])
     return rows[row] / (len(values) - 1), column + 1.5, contrast[row, column] > 0
 
 
@@ -142,12 +144,17 @@ def _placed(values: Array, line: Line, slack: float, sign: int) -> Line:
     first = np.floor(line.crossings(values.shape)) - reach
     rows = np.flatnonzero(contrast.any(1))
     down = rows / (len(contrast) - 1)
+    shares, row_starts = np.array([1 - down, down]), rows * contrast.shape[1]
 
     def columns_of(trials: Array) -> Array:
-        return (trials @ [1 - down, down] - first[rows]).astype(int).clip(0, 2 * reach)
+        crossings = trials @ shares
+        crossings -= first[rows]
+        return crossings.clip(0, 2 * reach, out=crossings).astype(int)
 
     def scores_of(trials: Array) -> Array:
-        return contrast[rows, columns_of(trials)].sum(1)
+        places = columns_of(trials)
+        places += row_starts
+        return contrast.take(places).sum(1)
 
     ends = np.array(line.ends)
     while slack > _CLOSE_ENOUGH * _POSITIONS / 2:

@@ -147,13 +147,14 @@ class _Patch:
         """With the best parameters of `patterns`. Each has its least, first and most value."""
         least, start, most = ranges.T
 
-        def shape(parameters: Array) -> Shape:
+        @lru_cache(maxsize=1)  # The slopes are asked for where the misfit just was.
+        def shape(*parameters: float) -> Shape:
             columns = patterns(*parameters)
             return self._fitted(columns, self._whitening @ columns, len(start))
 
         def slopes(parameters: Array) -> Array:
             """Of what is left, as the sizes follow the parameters (Kaufman 1975)."""
-            here = shape(parameters)
+            here = shape(*parameters)
             nudged = parameters + _NUDGE * np.eye(len(parameters))
             moved = np.column_stack([patterns(*each) @ here.sizes for each in nudged])
             change = self._whitening @ (moved - here.values[:, None]) / _NUDGE
@@ -162,7 +163,7 @@ class _Patch:
 
         scale = np.linalg.norm(self.white)
         found = scipy.optimize.least_squares(
-            lambda parameters: shape(parameters).left / scale,
+            lambda parameters: shape(*parameters).left / scale,
             start,
             lambda parameters: slopes(parameters) / scale,
             bounds=(least, most),
@@ -170,7 +171,7 @@ class _Patch:
             gtol=None,
             max_nfev=_MOST_TRIALS,
         )
-        return shape(found.x)
+        return shape(*found.x)
 
 
 def _bells(patch: _Patch, centres: list[int]) -> Shape:

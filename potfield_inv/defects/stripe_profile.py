@@ -66,6 +66,19 @@ class _Posterior:
 
 
 @dataclass(frozen=True)
+class _Choices:
+    """Sets of spectra that could explain a profile."""
+
+    #: A column of the waves' variances for each spectrum.
+    spectra: Array
+    #: A row for each choice, of the columns that it uses.
+    columns: Array
+
+    def variances(self, choice: int, strengths: Array) -> Array:
+        return self.spectra[:, self.columns[choice]] @ strengths
+
+
+@dataclass(frozen=True)
 class _Fit:
     #: Which of the choices of spectra was best, and the strength of each of its spectra.
     choice: int
@@ -101,22 +114,25 @@ class _Profile:
         cost = np.log(root.diagonal()).sum() + data @ data / 2
         return _Posterior(variances, float(cost), data @ design, design.T @ design)
 
-    def _step(self, found: _Posterior, choices: list[Array]) -> _Fit:
+    def _step(self, found: _Posterior, choices: _Choices) -> _Fit:
         choice, strengths = _scoring(found, choices)
-        return _Fit(choice, strengths, self._posterior(choices[choice] @ strengths))
+        return _Fit(
+            choice, strengths, self._posterior(choices.variances(choice, strengths))
+        )
 
-    def _short_step(self, fit: _Fit, spectra: Array) -> _Fit:
-        _, strengths = _scoring(fit.posterior, [spectra])
+    def _short_step(self, fit: _Fit, choices: _Choices) -> _Fit:
+        same = _Choices(choices.spectra, choices.columns[[fit.choice]])
+        _, strengths = _scoring(fit.posterior, same)
         mixed = fit.strengths + _SHORT_STEP * (strengths - fit.strengths)
-        return _Fit(fit.choice, mixed, self._posterior(spectra @ mixed))
+        return _Fit(fit.choice, mixed, self._posterior(same.variances(0, mixed)))
 
-    def fit(self, choices: list[Array]) -> _Fit:
-        """Fisher's scoring. Each choice has a column of variances for each of its spectra."""
+    def fit(self, choices: _Choices) -> _Fit:
+        """Fisher's scoring."""
         best = self._step(self._start, choices)
         for _ in range(_MOST_ROUNDS):
             trial = self._step(best.posterior, choices)
             if trial.posterior.cost > best.posterior.cost:
-                trial = self._short_step(best, choices[best.choice])
+                trial = self._short_step(best, choices)
             gain = best.posterior.cost - trial.posterior.cost
             best = trial if gain > 0 else best
             if gain < _SMALL_GAIN:
@@ -124,15 +140,16 @@ class _Profile:
         return best
 
 
-def _scoring(found: _Posterior, choices: list[Array]) -> tuple[int, Array]:
+def _scoring(found: _Posterior, choices: _Choices) -> tuple[int, Array]:
     """The choice, and its strengths, that one step expects to be best."""
     fisher = found.precision**2
     target = found.pull**2 - found.precision.diagonal() + fisher @ found.variances
+    spectra = choices.spectra
+    normal, right = spectra.T @ fisher @ spectra, target @ spectra
     gains, strengths = [], []
-    for spectra in choices:
-        right = target @ spectra
-        strengths.append(non_negative_solve(spectra.T @ fisher @ spectra, right))
-        gains.append(right @ strengths[-1])
+    for own in choices.columns:
+        strengths.append(non_negative_solve(normal[own][:, own], right[own]))
+        gains.append(right[own] @ strengths[-1])
     best = int(np.argmax(gains))
     return best, strengths[best]
 
@@ -162,9 +179,12 @@ def stripes_in(normal: Array, right: Array, wavenumbers: Array) -> Stripes:
     layers = np.exp(-2 * np.outer(wavenumbers, _DEPTHS))
     geology = np.vstack([layers, _GEOLOGY_DRIFT * layers])
     lines = [_line_spectra(wavenumbers, spacing) for spacing in _SPACINGS]
-    only_lines = profile.fit(lines)
-    geology_cost = profile.fit([geology]).posterior.cost
-    both = profile.fit([np.hstack([spectra, geology]) for spectra in lines])
+    spectra = np.hstack([*lines, geology])
+    of_lines = np.arange(2 * len(lines)).reshape(-1, 2)
+    of_geology = np.tile(np.arange(of_lines.size, spectra.shape[1]), (len(lines), 1))
+    only_lines = profile.fit(_Choices(spectra, of_lines))
+    geology_cost = profile.fit(_Choices(spectra, of_geology[:1])).posterior.cost
+    both = profile.fit(_Choices(spectra, np.hstack([of_lines, of_geology])))
     needs_geology = both.posterior.cost < only_lines.posterior.cost - _GEOLOGY_EVIDENCE
     fit = both if needs_geology else only_lines
     variances = lines[fit.choice] @ fit.strengths[:2]

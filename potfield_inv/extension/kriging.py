@@ -6,6 +6,7 @@ without a kink for a filter to amplify.
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from potfield_inv.fitting.model import SpectrumModel
 from potfield_inv.grids.knots import LogTable
 from potfield_inv.grids.wavenumbers import Wavenumbers
 from potfield_inv.spectral.fftw import irfft2
-from potfield_inv.spectral.planar import convolve
+from potfield_inv.spectral.planar import PlanarSpectrum, convolve
 
 STAGE = "Predicting the field at edges and gaps"
 #: Matching the data to this share of the noise is enough. The solve of a small grid aims lower,
@@ -66,19 +67,38 @@ class Kriging:
         self._places = np.ravel_multi_index(np.nonzero(seen), prior.shape)
         self._factor = lattice_factor(seen, prior.covariance, prior.spacing, neighbours)
 
-    def _spread(self, weights: Array, power: Array) -> Array:
-        """C w, at every node, in the precision of the `power`."""
-        field = np.zeros(self._shape, power.dtype)
+    def _spread(self, weights: Array) -> Array:
+        """C w, at every node."""
+        field = np.zeros(self._shape)
         field.ravel()[self._places] = weights
-        return convolve(field, power)
+        return convolve(field, self._power)
 
-    def _solve(
-        self, data: Array, power: Array, tolerance: float
-    ) -> tuple[Array, float]:
-        def multiply(weights: Array) -> Array:
-            return self._spread(weights, power).take(self._places)
+    def _in_rows(self, rows: slice) -> tuple[slice, Array]:
+        """Which of the data lie in these rows, and their places there."""
+        limits = np.multiply((rows.start, rows.stop), self._shape[1])
+        own = slice(*np.searchsorted(self._places, limits))
+        return own, self._places[own] - limits[0]
 
-        return conjugate_gradients(multiply, self._factor, data, tolerance, STAGE)
+    def _at_data(self, power: Array, weights: Array) -> Array:
+        """The same at the data alone, in the precision of the `power`."""
+        product = np.empty(len(weights))
+
+        def load(rows: slice, lines: Array) -> None:
+            own, places = self._in_rows(rows)
+            lines.fill(0)
+            lines.ravel()[places] = weights[own]
+
+        def store(rows: slice, lines: Array) -> None:
+            own, places = self._in_rows(rows)
+            product[own] = lines.take(places)
+
+        PlanarSpectrum(load, self._shape, power.dtype).filter(
+            lambda columns, lines: np.multiply(lines, power[columns], out=lines),
+            store,
+            rows=len(self._seen),
+            consume=True,
+        )
+        return product / np.prod(self._shape)
 
     def predict(self, values: Array, tolerance: float = CLOSELY) -> tuple[Array, bool]:
         """The periodic array that holds `values`, and whether the solve converged."""
@@ -88,8 +108,10 @@ class Kriging:
         # Single precision does a rough solve in half the time. More rounds mend its rounding.
         single = [power.astype(np.float32)] * 2 if tolerance >= ENOUGH else []
         for working in (*single, power):
-            weights, misfit = self._solve(left, working, tolerance)
-            field += self._spread(weights, power)
+            weights, misfit = conjugate_gradients(
+                partial(self._at_data, working), self._factor, left, tolerance, STAGE
+            )
+            field += self._spread(weights)
             left = data / unit - field.take(self._places)
             if not misfit <= tolerance < rms(left):
                 break

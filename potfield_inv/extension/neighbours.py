@@ -17,7 +17,7 @@ from potfield_inv.extension.vecchia import VecchiaFactor, conditional_weights
 #: Neighbours are sought within this many nodes of a level.
 _REACH = 10
 #: Candidates for each neighbour, so that a node beside a gap still finds enough.
-_CANDIDATES_EACH = 3
+_CANDIDATES_EACH = 2
 #: Patterns that are solved at once, so that their matrices stay in cache.
 _BATCH = 512
 #: A table of covariances spans the lags between any two neighbours. Places that lie this far
@@ -80,7 +80,9 @@ def _turn(
     steps = offsets[0] * width + offsets[1]
     back = _REACH * (width + 1)
     corners = nodes - back
-    present = np.array([has_data.ravel()[back + step :].take(corners) for step in steps])
+    present = np.array(
+        [has_data.ravel()[back + step :].take(corners) for step in steps]
+    )
 
     present, pattern = _distinct(present)
     present &= np.cumsum(present, axis=0, dtype=np.uint8) <= neighbours

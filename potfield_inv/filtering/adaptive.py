@@ -56,7 +56,7 @@ class Blend:
         further = None
         if after.response is not unchanged:
             further = transform.multiplier(after.response, after.radial)
-        out = np.zeros(transform.grid.shape, transform.grid.values.dtype)
+        out = np.zeros(transform.grid.shape, transform.dtype)
 
         def add(weight: SmoothMap, rows: slice, lines: Array) -> None:
             lines *= weight.rows(rows)

@@ -8,8 +8,12 @@ from potfield_inv.base.progress import report
 from potfield_inv.base.types import Array
 from potfield_inv.extension.periodic import PeriodicGrid
 from potfield_inv.grids.checked import CheckedGrid
+from potfield_inv.grids.sampling import SMALL_GRID
 from potfield_inv.grids.wavenumbers import Response, Wavenumbers
 from potfield_inv.spectral.planar import Multiply, PlanarSpectrum, Store
+
+#: The detail of a weaker field than this could underflow in single precision.
+_LEAST_ROUNDED = 1e-15
 
 
 def _check_radial(response: Response, k: Wavenumbers) -> None:
@@ -28,6 +32,22 @@ class GridTransform:
     periodic: PeriodicGrid
     #: If it is not kept, each filter makes its own and works in its memory.
     kept_spectrum: PlanarSpectrum | None = None
+    #: Filters work in single precision, whatever the grid's own.
+    is_rounded: bool = False
+
+    @property
+    def dtype(self) -> np.dtype:
+        """The precision that filters work in."""
+        return np.dtype(np.float32) if self.is_rounded else self.grid.values.dtype
+
+    def rounded(self) -> "GridTransform":
+        """The same, in single precision after the forward transform if that saves time.
+
+        Each coefficient is rounded by a share of its own size, so no filter amplifies that.
+        """
+        grid = self.grid
+        is_worth_it = grid.values.size > SMALL_GRID and grid.magnitude > _LEAST_ROUNDED
+        return replace(self.kept(), is_rounded=is_worth_it)
 
     def kept(self) -> "GridTransform":
         """The same, transformed now for all the filters to come."""
@@ -44,8 +64,7 @@ class GridTransform:
     def wavenumbers(self) -> Wavenumbers:
         """With a column of the half spectrum to each line."""
         k = Wavenumbers.of(self.periodic.shape, self.grid.spacing)
-        dtype = self.grid.values.dtype
-        rotation = self.grid.rotation
+        dtype, rotation = self.dtype, self.grid.rotation
         return Wavenumbers(k.y.T.astype(dtype), k.x.T.astype(dtype), rotation)
 
     def multiplier(self, response: Response, radial: bool = False) -> Multiply:
@@ -89,5 +108,10 @@ class GridTransform:
             store(block, lines[:, :columns])
 
         self._spectrum().filter(
-            multiply, crop, rows=rows, band=band, consume=not self.kept_spectrum
+            multiply,
+            crop,
+            rows=rows,
+            band=band,
+            consume=not self.kept_spectrum,
+            dtype=self.dtype,
         )

@@ -39,7 +39,7 @@ class WholeGrid(ExtendedGrid):
         return self.grid.blank(out)
 
     def adapt(self, wiener: Wiener) -> "WholeBlend":
-        return WholeBlend(self, blend_for(self.transform.kept(), wiener))
+        return WholeBlend(self, blend_for(self.transform.rounded(), wiener))
 
     def filled(self) -> Array:
         return _filled(self.grid, self.transform.periodic, self.plane)
@@ -62,9 +62,13 @@ class WholeBlend:
 
     def apply(self, after: Filter) -> Array:
         plane = self.extended.filtered_plane(self.blend.wiener.at_long_waves(after))
-        out = self.extended.grid.blank(self.blend.apply(after))
-        over_rows(lambda rows: plane.add(out[rows], out[rows], rows.start), out.shape)
-        return out
+        grid, blended = self.extended.grid, self.blend.apply(after)
+        dtype = grid.values.dtype
+        out = blended if blended.dtype == dtype else np.empty(grid.shape, dtype)
+        over_rows(
+            lambda rows: plane.add(blended[rows], out[rows], rows.start), out.shape
+        )
+        return grid.blank(out)
 
 
 def _filled(grid: CheckedGrid, periodic: PeriodicGrid, plane: Plane) -> Array:

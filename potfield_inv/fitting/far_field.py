@@ -27,6 +27,8 @@ _FULL_ENOUGH = 0.4
 _DEPTHS, _SOURCE_SPACING, _SOURCES_OUTSIDE = (1, 2, 4), 0.75, 1
 #: Rounds of learning. Each source's variance is pooled over this many of its neighbours.
 _ROUNDS, _POOLING = 8, 0.7
+#: From this round on, learning only slows down, so its pace shows whether it is worth going on.
+_FASTEST_ROUND = 3
 #: The variance, over the data's, that each source starts with; and that of a block's own
 #: error, at least.
 _FIRST_VARIANCE, _LEAST_VARIANCE = 0.1, 1e-8
@@ -191,14 +193,15 @@ def _posterior(
     scaled = kernel * np.sqrt(variances)
     covariance = scaled @ scaled.T + np.diag(noise)
     root = scipy.linalg.cholesky(covariance, lower=True, check_finite=False)
-    table = np.column_stack([np.ones(len(data)), data, kernel])
-    white = scipy.linalg.solve_triangular(root, table, lower=True, check_finite=False)
-    ones, rest = white[:, 0], white[:, 1:]
-    levels = ones @ rest / (ones @ ones)
-    rest -= np.outer(ones, levels)
-    sources = rest[:, 1:]
+    whitening = scipy.linalg.lapack.dtrtri(root, lower=True)[0]
+    ones, white = whitening.sum(1), whitening @ data
+    level = ones @ white / (ones @ ones)
+    # The level is free, so whatever looks like one says nothing of the sources.
+    whitening -= np.outer(ones, ones @ whitening / (ones @ ones))
+    sources = whitening @ kernel
     expected = np.einsum("ij,ij->j", sources, sources)
-    return _Posterior(levels[0], (ones @ ones) ** -0.5, rest[:, 0] @ sources, expected)
+    pull = (white - level * ones) @ sources
+    return _Posterior(level, (ones @ ones) ** -0.5, pull, expected)
 
 
 def fit_far_field(blocks: Blocks, noise: float, source: Source) -> FarField | None:
@@ -235,12 +238,16 @@ def fit_far_field(blocks: Blocks, noise: float, source: Source) -> FarField | No
     even_error = found.level_error * np.sqrt(
         np.sum(found.pull**2) / np.sum(found.expected)
     )
-    for _ in range(_ROUNDS):
+    for done in range(1, _ROUNDS + 1):
         ratio = pooled(found.pull**2 * variances) / (
             pooled(found.expected * variances) + TINY
         )
         variances = variances * ratio
-        found = solve(variances)
+        error_before, found = found.level_error, solve(variances)
+        pace = min(found.level_error / error_before, 1)
+        at_best = found.level_error / even_error * pace ** (_ROUNDS - done)
+        if done >= _FASTEST_ROUND and at_best > _NARROWING[0]:
+            return None
 
     narrowing = float(found.level_error / even_error)
     trust = float(np.interp(-np.log(narrowing), -np.log(_NARROWING), (0, 1)))

@@ -14,6 +14,7 @@ from potfield_inv.base.numerics import TINY
 from potfield_inv.base.threads import parallel_map
 from potfield_inv.base.types import Array, Spacing
 from potfield_inv.fitting.lines import FlightLines
+from potfield_inv.grids.wavenumbers import Wavenumbers
 from potfield_inv.spectral.fftw import fast_size, rfft2
 
 #: Line spacings that are looked for, in cells. Closer lines leave the gridder little to
@@ -58,8 +59,11 @@ class Candidate:
 
 
 def laplacian(values: Array) -> Array:
-    sides = values[2:, 1:-1] + values[:-2, 1:-1] + values[1:-1, 2:] + values[1:-1, :-2]
-    return sides - 4 * values[1:-1, 1:-1]
+    out = values[2:, 1:-1] + values[:-2, 1:-1]
+    out += values[1:-1, 2:]
+    out += values[1:-1, :-2]
+    out -= 4 * values[1:-1, 1:-1]
+    return out
 
 
 def contrast_of(values: Array) -> tuple[Array, Array]:
@@ -67,7 +71,9 @@ def contrast_of(values: Array) -> tuple[Array, Array]:
     known = np.isfinite(values)
     values = np.where(known, values, 0)
     total = scipy.ndimage.uniform_filter(abs(values), _MEAN_WIDTH)
-    count = scipy.ndimage.uniform_filter(known.astype(float), _MEAN_WIDTH)
+    count: Array | float = 1.0
+    if not known.all():
+        count = scipy.ndimage.uniform_filter(known.astype(float), _MEAN_WIDTH)
     size = np.maximum(total, abs(values) * count / _MOST_CONTRAST)
     return values * count / np.maximum(size, TINY), known
 
@@ -181,15 +187,16 @@ def _agreeing(
 ) -> Array:
     """Where the lines' peak may lie."""
     y, x = spectrum.cycles[0][:, None], spectrum.cycles[1]
-    allowed = (x >= 0) & (np.hypot(y * len(y), x * len(x)) >= _FEWEST_LINES)
-    per_metre = x / spacing[1] + 1j * y / spacing[0]
+    allowed = (x >= 0) & ((y * len(y)) ** 2 + (x * len(x)) ** 2 >= _FEWEST_LINES**2)
+    per_metre = Wavenumbers(y / spacing[0], x / spacing[1])
     if stated.spacing:
-        allowed &= abs(abs(per_metre) * stated.spacing - 1) < _SAME_SPACING
+        allowed &= abs(per_metre.radial * stated.spacing - 1) < _SAME_SPACING
     else:
-        allowed &= (np.hypot(y, x) > 1 / _WIDEST) & (np.hypot(y, x) < 1 / _CLOSEST)
+        per_cell = Wavenumbers(y, x).radial
+        allowed &= (per_cell > 1 / _WIDEST) & (per_cell < 1 / _CLOSEST)
     if stated.angle is not None:
-        off = np.cos(np.angle(per_metre) - stated.angle)
-        allowed &= abs(off) < math.sin(math.radians(_SAME_ANGLE))
+        along = abs(per_metre.components(stated.angle)[0])
+        allowed &= along < math.sin(math.radians(_SAME_ANGLE)) * per_metre.radial
     return allowed
 
 

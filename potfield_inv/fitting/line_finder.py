@@ -23,6 +23,7 @@ from potfield_inv.fitting.periodogram import Bins, Periodogram, periodogram
 from potfield_inv.grids.checked import CheckedGrid
 from potfield_inv.grids.wavenumbers import Wavenumbers
 from potfield_inv.spectral.fftw import fast_size, transform
+from potfield_inv.spectral.filters import power
 
 #: The imprint's depth times the field's `_phase_lock`. Geology and tie lines give up to
 #: 0.013, and delivered surveys from 0.025 to 0.4.
@@ -53,16 +54,17 @@ def _phase_lock(window: Array, spacing: Spacing, lines: FlightLines) -> float:
     k = Wavenumbers(y[:, None] / lines.wavenumber, x / lines.wavenumber)
     step = np.hypot(y[1], x[1]) / lines.wavenumber
     along, across = k.components(lines.angle)
-    off_centre = np.hypot((across - 0.5) / _LOCK_BAND[0], along / _LOCK_BAND[1])
-    band = _both_axes("fft", contrast.astype(complex)) * np.exp(-(off_centre**2) / 2)
-    doubled_phase = np.exp(2j * np.angle(_both_axes("ifft", band))) * known
-    near = np.hypot(along, across - 1) < _LOCK_SLACK + step
+    off_centre = ((across - 0.5) / _LOCK_BAND[0]) ** 2 + (along / _LOCK_BAND[1]) ** 2
+    band = _both_axes("fft", contrast.astype(complex)) * np.exp(-off_centre / 2)
+    wave = _both_axes("ifft", band)
+    doubled_phase = wave * wave * (known / (power(wave) + TINY))
+    near = along**2 + (across - 1) ** 2 < (_LOCK_SLACK + step) ** 2
     lock = abs(_both_axes("fft", doubled_phase))[near].max(initial=0) / max(
         known.sum(), 1
     )
     # A wave that never changes along the lines could be a swarm of dykes.
-    power = abs(band) ** 2
-    return float(lock * power[abs(along) > step].sum() / (power.sum() + TINY))
+    in_band = power(band)
+    return float(lock * in_band[abs(along) > step].sum() / (in_band.sum() + TINY))
 
 
 def _both_axes(kind: str, values: Array) -> Array:

@@ -99,7 +99,9 @@ class SpectrumModel:
         radial = Profile.wavenumbers(top)
         levelled = (radial**4 + self.corner**4) ** 0.25
         measured = np.maximum(levelled, self.lowest)
-        log_gain = levelled_off(radial[:, None] * lowered, most_log_gain)
+        log_gain: Array | float = 0
+        if np.any(lowered):
+            log_gain = levelled_off(radial[:, None] * lowered, most_log_gain)
         layers = layer_powers(self.depths, measured, log_gain)
         power = (
             layers @ (shares * self.strengths) * (measured / levelled) ** _CRUSTAL_SLOPE

@@ -151,10 +151,9 @@ def _taper(usable: Array) -> Array:
     window = edge_taper(usable.shape)
     if usable.all():
         return window
-    inside = scipy.ndimage.distance_transform_edt(usable)
-    width = min(
-        _TAPER * min(usable.shape), np.percentile(inside[usable], _TAPERED_PERCENT)
-    )
+    inside = scipy.ndimage.distance_transform_edt(usable).astype(np.float32)
+    most_inside = float(np.percentile(inside[usable], _TAPERED_PERCENT))
+    width = min(_TAPER * min(usable.shape), most_inside)
     # Distance has creases. Blur them, then bring the window back to zero.
     blurred = gaussian_blur(ramp(inside / width - _TAPER_INSET), _TAPER_BLUR * width)
     return window * blurred * ramp(2 * inside / width)

@@ -98,25 +98,29 @@ class StationCovariance:
     """Covariances between stations, from the long wavelengths of a spectrum."""
 
     def __init__(self, places: Array, shape: Shape, model: SpectrumModel) -> None:
-        waves, lag_index, wavenumbers = [], [], []
-        for position, length, step in zip(places.T, shape, model.spacing, strict=True):
+        lags, lag_index, harmonics = [], [], []
+        for position, length in zip(places.T, shape, strict=True):
             most = min(length - 1, _HARMONICS)
-            harmonics = np.arange(-most, most + 1)
+            harmonics.append(np.pi * np.arange(-most, most + 1) / length)
             lines, line = np.unique(position, return_inverse=True)
-            lags, lag = np.unique(lines[:, None] - lines, return_inverse=True)
-            waves.append(np.exp(1j * np.pi * lags[:, None] * harmonics / length))
+            distinct, lag = np.unique(lines[:, None] - lines, return_inverse=True)
+            lags.append(distinct)
             lag_index.append(lag.reshape(len(lines), -1)[line][:, line])
-            wavenumbers.append(np.pi * harmonics / (length * step))
-        y, x = wavenumbers
+        y, x = (h / step for h, step in zip(harmonics, model.spacing, strict=True))
         # The spectrum is the same at k and −k, so the eastward half serves.
         eastward = x >= 0
         self._k = Wavenumbers(y[:, None], x[eastward])
-        half = waves[1][:, eastward] * np.where(x[eastward] > 0, 2, 1)
-        self._row_waves, self._column_waves = (
-            waves[0],
-            np.hstack([half.real, -half.imag]).T,
+        phases = np.outer(harmonics[1][eastward], lags[1])
+        conjugates = np.where(x[eastward] > 0, 2, 1)[:, None]
+        self._column_waves = np.vstack(
+            [conjugates * np.cos(phases), -conjugates * np.sin(phases)]
         )
-        self._pair_index = lag_index[0] * len(half) + lag_index[1]
+        # So is the covariance at a lag and its opposite, and the northward half serves.
+        zero_lag = len(lags[0]) // 2
+        phases = np.outer(lags[0][zero_lag:], harmonics[0])
+        self._row_waves = np.array([np.cos(phases), np.sin(phases)])
+        index = (lag_index[0] - zero_lag) * len(lags[1]) + lag_index[1]
+        self._pair_index = np.maximum(index, index.T)
         self._period_nodes = 4 * shape[0] * shape[1]  # Twice the grid each way.
         radial = np.geomspace(min(y[-1], x[-1]), np.pi / min(model.spacing), 60)
         ring = model.signal(Wavenumbers.rings(radial)).mean(1) * radial
@@ -124,8 +128,8 @@ class StationCovariance:
         self._uncorrelated = abs(np.trapezoid(ring, radial)) * area + model.noise
 
     def matrix(self, model: SpectrumModel) -> Array:
-        by_row = self._row_waves @ model.signal(self._k) / self._period_nodes
-        by_lag = np.hstack([by_row.real, by_row.imag]) @ self._column_waves
+        real, imaginary = self._row_waves @ (model.signal(self._k) / self._period_nodes)
+        by_lag = np.hstack([real, imaginary]) @ self._column_waves
         matrix = by_lag.take(self._pair_index)
         own = self._uncorrelated + _NUGGET * matrix[0, 0]
         matrix[np.diag_indices_from(matrix)] += own

@@ -26,7 +26,8 @@ from potfield_inv.fitting.periodogram import Bins, Periodogram
 #: depth that peaks at the lowest wavenumber measured. Any less, and the fit cannot fall as
 #: steeply as a wide anomaly in a small grid does.
 _SHALLOWEST, _DEEPEST = 0.4, 6
-_ROUNDS = 15
+#: Rounds end when no cell's power changes by this share, far less than the model misfits.
+_SETTLED, _MOST_ROUNDS = 0.05, 15
 #: An error along the lines must leave the layers this share short before it is believed, or
 #: it would take the dykes that strike that way.
 _LINE_ERROR_DOUBT = 0.5
@@ -116,7 +117,7 @@ def _fit(
 
     directional = step = np.zeros(terms.shape[-1])
     expected = 1 + (power + np.interp(k.radial, rings.radial, rings.power) / least) / 2
-    for _ in range(_ROUNDS):
+    for _ in range(_MOST_ROUNDS):
         directional = directional + step
         seen = gridding**2 * np.exp(terms @ directional)
         design = np.hstack([np.einsum("ac,acl->cl", seen, layers), errors])
@@ -127,6 +128,8 @@ def _fit(
         sizes = non_negative_solve(weighted.T @ weighted, right)
         strengths, (white_size, *error_sizes) = np.split(sizes, [len(depths)])
         fitted = 1 + design @ sizes
+        if abs(fitted / expected - 1).max() < _SETTLED:
+            break
         expected = np.sqrt(expected * fitted)  # Half way, or the rounds would swing.
         slopes = np.einsum("ac,act->ct", seen * (layers @ strengths), terms)
         step = _direction_step(

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import scipy
 
-from potfield_inv.base.threads import parallel_map
+from potfield_inv.base.threads import parallel_map, slices
 from potfield_inv.base.types import Array, Shape
 
 #: On a grid of more nodes than this, or with a Gaussian wider than this many, the mean is slow
@@ -17,6 +17,18 @@ _LEAST_WIDTH_IN_BLOCKS = 0.8
 _FEWEST_BLOCKS = 4
 #: The Gaussian is cut off at this many widths.
 _TRUNCATION = 3
+#: Rows that are interpolated in one product: few, as most of its matrix is zero.
+_ROWS_AT_ONCE = 32
+
+
+def _between_rows(values: Array, places: Array) -> Array:
+    """`values` at these rising `places` among their rows."""
+    out = np.empty((len(places), values.shape[1]), values.dtype)
+    for part in slices(len(places), _ROWS_AT_ONCE):
+        first, end = int(places[part][0]), int(np.ceil(places[part][-1])) + 1
+        shares = np.maximum(1 - abs(places[part, None] - np.arange(first, end)), 0)
+        np.matmul(shares.astype(values.dtype), values[first:end], out=out[part])
+    return out
 
 
 @dataclass(frozen=True)
@@ -31,28 +43,20 @@ class SmoothMap:
     def with_values(self, coarse: Array) -> "SmoothMap":
         return replace(self, coarse=coarse)
 
-    def _interpolated(self, values: Array, nodes: Array, axis: int) -> Array:
-        """Interpolate `values`, which stand for blocks, to these nodes along an axis."""
-        final = values.shape[axis] - 1
-        place = np.clip((nodes - (self.stride - 1) / 2) / self.stride, 0, final)
-        low = place.astype(int)
-        below = values.take(low, axis)
-        out = values.take(np.minimum(low + 1, final), axis)
-        out -= below
-        out *= np.expand_dims(place - low, 1 - axis).astype(values.dtype)
-        out += below
-        return out
+    def _places(self, axis: int) -> Array:
+        """Where each node lies among the blocks."""
+        places = (np.arange(self.shape[axis]) - (self.stride - 1) / 2) / self.stride
+        return places.clip(0, self.coarse.shape[axis] - 1)
 
     @cached_property
     def _at_every_column(self) -> Array:
-        return self._interpolated(self.coarse, np.arange(self.shape[1]), 1)
+        return _between_rows(self.coarse.T, self._places(1)).T.copy()
 
     def rows(self, rows: slice = slice(None)) -> Array:
         """Some rows at full resolution, interpolated linearly."""
         if self.coarse.shape == self.shape:
             return self.coarse[rows]
-        nodes = np.arange(self.shape[0])[rows]
-        return self._interpolated(self._at_every_column, nodes, 0)
+        return _between_rows(self._at_every_column, self._places(0)[rows])
 
 
 class LocalMean:

@@ -31,19 +31,19 @@ class PlanarSpectrum:
         self.shape = shape
         self._real = fftw.precision(dtype)
         self._threaded = shape[0] * shape[1] > fftw.THREADED_SIZE
-        self._row_batch = fftw.batch_size(shape[1], shape[0], self._real)
+        batch = fftw.batch_size(shape[1], shape[0], self._real)
         # Held transposed, so that each column is contiguous.
         self._half = np.empty((shape[1] // 2 + 1, shape[0]), fftw.complex_type(dtype))
         self._columns_done = False
 
         def rows(block: slice) -> None:
             count = block.stop - block.start
-            with fftw.plan("rfft", shape[1], self._row_batch, dtype) as plan:
+            with fftw.plan("rfft", shape[1], batch, dtype) as plan:
                 load(block, plan.input_array[:count])
                 plan.execute()
                 self._half[:, block] = plan.output_array[:count].T
 
-        self._each(rows, shape[0], self._row_batch)
+        self._each(rows, shape[0], batch)
 
     @classmethod
     def of(cls, values: Array) -> "PlanarSpectrum":
@@ -70,23 +70,27 @@ class PlanarSpectrum:
         rows: int | None = None,
         band: int | None = None,
         consume: bool = False,
+        dtype: DTypeLike | None = None,
     ) -> None:
         """Multiply the spectrum and hand the first `rows` rows back to `store`.
 
         As in FFTW, the result is too large by the number of nodes; `multiply`
         can take that out at no cost. Columns from `band` on count as zero.
         With `consume` the spectrum's memory is used for the work and given up.
+        The work is in the spectrum's own precision, unless a `dtype` is given.
         """
+        real = self._real if dtype is None else fftw.precision(dtype)
         length, width = self.shape
         rows = rows or length
         band = min(band or len(self._half), len(self._half))
         half = self._half if consume else self.coefficients()
-        mixed = half if consume else np.empty((band, rows), half.dtype)
-        batch = fftw.batch_size(length, band, half.dtype)
+        mixed = half if consume else np.empty((band, rows), fftw.complex_type(real))
+        batch = fftw.batch_size(length, band, mixed.dtype)
+        row_batch = fftw.batch_size(width, rows, real)
 
         def columns(block: slice) -> None:
             count = block.stop - block.start
-            with fftw.plan("ifft", length, batch, self._real) as back:
+            with fftw.plan("ifft", length, batch, real) as back:
                 lines = back.input_array[:count]
                 if self._columns_done:
                     lines[:] = half[block]
@@ -101,14 +105,14 @@ class PlanarSpectrum:
 
         def rows_back(block: slice) -> None:
             count = block.stop - block.start
-            with fftw.plan("irfft", width, self._row_batch, self._real) as plan:
+            with fftw.plan("irfft", width, row_batch, real) as plan:
                 plan.input_array[:count, :band] = mixed[:band, block].T
                 plan.input_array[:count, band:] = 0
                 plan.execute()
                 store(block, plan.output_array[:count])
 
         self._each(columns, band, batch)
-        self._each(rows_back, rows, self._row_batch)
+        self._each(rows_back, rows, row_batch)
         if consume:
             del self._half
 
@@ -135,5 +139,6 @@ def gaussian_blur(values: Array, width: float) -> Array:
         np.exp(-2 * (np.pi * width * cycles) ** 2)
         for cycles in (np.fft.fftfreq(shape[0]), np.fft.rfftfreq(shape[1]))
     )
-    blurred = convolve(np.pad(values, margins, "symmetric"), np.outer(x, y))
+    response = np.outer(x.astype(values.dtype), y.astype(values.dtype))
+    blurred = convolve(np.pad(values, margins, "symmetric"), response)
     return blurred[reach:, reach:][: len(values), : values.shape[1]]

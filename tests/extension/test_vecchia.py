@@ -25,7 +25,7 @@ def test_with_every_forerunner_the_factor_is_exact():
     seen = np.ones((4, 5), bool)
     seen[1, 2] = False
     prior = Prior.of(PoissonModel(), (16, 20))
-    factor = lattice_factor(seen, prior.covariance, CELL, neighbours=20)
+    factor = lattice_factor(seen, prior.covariance, CELL, neighbours=30)
     product = factor.transposed(factor.whiten(dense_covariance(prior, seen)))
     assert_allclose(product, np.eye(seen.sum()), atol=1e-8)
 

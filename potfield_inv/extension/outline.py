@@ -24,9 +24,7 @@ from potfield_inv.spectral.fftw import fast_size, transform
 #: follow what that gets wrong at the outline; with more, its solve is slow.
 _LONGEST = 48
 #: It reaches this many of the coarse copy's blocks inward. Any more adds nothing.
-_BAND = 3
-#: Nodes between the opposite edges of the data while the band is solved.
-_GAP = 64
+_BAND = 2
 #: Its short wavelengths need fewer neighbours in the preconditioner.
 _NEIGHBOURS = 30
 #: A coarse copy with fewer blocks of data than this says too little.
@@ -133,8 +131,9 @@ def _unrolled(values: Array, length: int, period: int) -> Array:
 
 
 def _band_kriging(values: Array, model: SpectrumModel, period: Shape) -> Kriging:
+    # Opposite edges of the data are kept the longest wavelength apart.
     shape = tuple(
-        min(fast_size(n + _GAP), most)
+        min(fast_size(n + _LONGEST), most)
         for n, most in zip(values.shape, period, strict=True)
     )
     corner = 2 * np.pi / (_LONGEST * np.sqrt(model.spacing[0] * model.spacing[1]))

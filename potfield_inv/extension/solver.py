@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from potfield_inv.base.numerics import rms
+from potfield_inv.base.numerics import TINY, rms
 from potfield_inv.base.progress import report
 from potfield_inv.base.types import Array
 from potfield_inv.extension.vecchia import VecchiaFactor
@@ -22,20 +22,19 @@ def conjugate_gradients(
 ) -> tuple[Array, float]:
     """Solve multiply(w) = data, until the RMS residual is `goal`; return both.
 
-    The residual does not fall steadily, so if it never gets there the best step
-    is returned rather than the last, which is what SciPy's solver would give.
+    The steps' own residuals do not fall steadily. So each step is mixed with those before it
+    to leave the least (minimal residual smoothing), which gets there sooner, and is the best
+    answer if it never does. SciPy's solver would give the last step.
     `stage` names the work in reports of progress.
     """
-    weights = np.zeros_like(data)
-    direction = np.zeros_like(data)
-    residual = data.copy()
-    first_misfit = best_misfit = rms(data)
-    best_weights = weights
+    weights, direction = np.zeros_like(data), np.zeros_like(data)
+    best_weights, best_residual, residual = weights.copy(), data.copy(), data.copy()
+    first_misfit = misfit = rms(data)
     previous_energy = 1.0
     for _ in range(_MOST_STEPS):
-        if best_misfit <= goal:
+        if misfit <= goal:
             break
-        report(stage, np.log(first_misfit / best_misfit) / np.log(first_misfit / goal))
+        report(stage, np.log(first_misfit / misfit) / np.log(first_misfit / goal))
         white = factor.whiten(residual)
         energy = float(white @ white)
         direction = factor.transposed(white) + energy / previous_energy * direction
@@ -44,8 +43,12 @@ def conjugate_gradients(
         curvature = direction @ product
         if not curvature > 0:  # Rounding has taken over.
             break
-        weights = weights + energy / curvature * direction
+        weights += energy / curvature * direction
         residual -= energy / curvature * product
-        if (misfit := rms(residual)) < best_misfit:
-            best_misfit, best_weights = misfit, weights
-    return best_weights, best_misfit
+
+        change = residual - best_residual
+        share = -(best_residual @ change) / (change @ change + TINY)
+        best_residual += share * change
+        best_weights += share * (weights - best_weights)
+        misfit = rms(best_residual)
+    return best_weights, misfit

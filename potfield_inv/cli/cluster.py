@@ -1,5 +1,6 @@
 """When a command goes out of core, and where its chunks are computed."""
 
+import gc
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -20,16 +21,18 @@ _CHUNK = 2048
 #: A grid is chunked above this many nodes, or if so many copies of it fill the memory.
 _MOST_NODES, _COPIES = 2**27, 10
 
-#: Set by a process that is the command and nothing else, and so may do without Dask for good.
+#: Set by a process that is the command and nothing else, and so may `_travel_light`.
 is_own_process = False
 
 
-def _forgo_dask() -> None:
-    """xarray and pyFFTW load Dask's arrays if they can, which is a tenth of a usual run.
+def _travel_light() -> None:
+    """For a process that has one grid to work on, in memory.
 
-    Each asks only once, so it is hidden from them just then.
+    It ends before its garbage matters. And xarray and pyFFTW load Dask's arrays if they can,
+    which is a tenth of its run. Each asks only once, so those are hidden just then.
     """
-    if not is_own_process or "dask.array" in sys.modules:
+    gc.disable()
+    if "dask.array" in sys.modules:
         return
     sys.modules["dask.array"] = None  # type: ignore[assignment]
     try:
@@ -58,8 +61,8 @@ def read(
             nodes = found.nodes(file)
         if nodes > _MOST_NODES or 8 * nodes * _COPIES > memory_bytes():
             return read_grid(path, chunks=_CHUNK, **options)
-    if is_only:
-        _forgo_dask()
+    if is_only and is_own_process:
+        _travel_light()
     return read_grid(path, **options)
 
 

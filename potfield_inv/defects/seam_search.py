@@ -13,7 +13,7 @@ import scipy
 from potfield_inv.base.numerics import TINY, rms
 from potfield_inv.base.threads import parallel_map
 from potfield_inv.base.types import Array, Shape
-from potfield_inv.grids.sampling import spread
+from potfield_inv.grids.sampling import is_large, spread
 
 #: Rows that vote hold about this many nodes in all, and are at least this many.
 _VOTING_NODES, _FEWEST_ROWS = 200_000, 64
@@ -121,8 +121,11 @@ def _elected(values: Array) -> list[tuple[tuple[float, float], float, int]]:
     chance = len(down) / 2 * width / columns
     needed = chance + _OVER_CHANCE * (np.sqrt(chance) + 1)
     elected: list[tuple[tuple[float, float], float, int]] = []
-    while labels.size and len(elected) < _MOST_TRIED:
-        tally = np.bincount(labels.ravel())
+    tally, is_unspent = (
+        np.bincount(labels.ravel(), minlength=1),
+        np.ones(len(down), bool),
+    )
+    while len(elected) < _MOST_TRIED:
         best = int(tally.argmax())
         if tally[best] < needed:
             break
@@ -130,8 +133,9 @@ def _elected(values: Array) -> list[tuple[tuple[float, float], float, int]]:
         middle = (best % count + 0.5) * width - margin
         ends = middle - leans[lean] / 2, middle + leans[lean] / 2
         elected.append((ends, width, 1 if best // count % 2 else -1))
-        others = abs(middles[lean] - middle) > width + _OWN
-        labels, middles = labels[:, others], middles[:, others]
+        own = is_unspent & (abs(middles[lean] - middle) <= width + _OWN)
+        np.subtract.at(tally, labels[:, own], 1)
+        is_unspent &= ~own
     return elected
 
 
@@ -233,7 +237,8 @@ def suspects_in(values: Array) -> list[Suspect]:
             for ends, width, sign in _elected(values.T if transposed else values)
         ]
 
-    found = [s for some in parallel_map(search, (False, True)) for s in some if s]
+    both_ways = parallel_map(search, (False, True), threaded=is_large(values.shape))
+    found = [suspect for one_way in both_ways for suspect in one_way if suspect]
     suspects: list[Suspect] = []
     for suspect in sorted(found, key=lambda s: (not s.is_step, -abs(s.size))):
         if not any(_are_one(suspect.line, s.line, values.shape) for s in suspects):

@@ -3,11 +3,13 @@
 from functools import partial
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from potfield_inv.base.numerics import TINY
 from potfield_inv.base.threads import parallel_map, slices
 from potfield_inv.base.types import Array
 from potfield_inv.fitting.imprint import laplacian
+from potfield_inv.grids.sampling import is_large
 
 #: A peak of this many local deviations is worth testing. Chance gives one in 26 million.
 _DEVIATIONS = 5.5
@@ -27,6 +29,8 @@ _THROUGH_SIZE = 1.7
 _APART = 3
 #: The fourth difference along one axis, scaled to give white noise the size that ∇⁴ does.
 _FOURTH = np.array([1, -4, 6, -4, 1]) * (676 / 70) ** 0.5
+#: The rows and the columns of a node's four neighbours.
+_BESIDE = np.array([[0, 0, 1, -1], [1, -1, 0, 0]])[..., None]
 #: Even a perfectly smooth ring has this share of its peak.
 _ROUNDING = 1e-12
 #: Peaks that are looked at together, which bounds the memory.
@@ -45,9 +49,13 @@ def patches(values: Array, places: Array, radius: int) -> Array:
     return squares
 
 
-def _roughness(values: Array) -> Array:
-    """|∇⁴| at all but the outer two nodes. Beside a blank, the fourth difference along it."""
-    rough = abs(laplacian(laplacian(values)))
+def _roughness(values: Array, dtype: DTypeLike = float) -> Array:
+    """|∇⁴| at all but the outer two nodes. Beside a blank, the fourth difference along it.
+
+    Single precision is enough for a `dtype`, once the first Laplacian has taken the level out.
+    """
+    rough = laplacian(laplacian(values).astype(dtype, copy=False))
+    np.abs(rough, out=rough)
     unknown = np.flatnonzero(np.isnan(rough))
     rows, columns = np.divmod(unknown, rough.shape[1])
     has_data = np.isfinite(values[rows + 2, columns + 2])
@@ -67,24 +75,23 @@ def _first_look(values: Array, band: slice) -> Array:
     padded[first - band.start + 2 : end - band.start + 2, 2 : columns + 2] = values[
         first:end
     ]
-    rough = _roughness(padded)
+    rough = _roughness(padded, np.float32)
     known = rough == rough
     np.fmax(rough, 0, out=rough)
-    total, count = (part.sum(0).reshape(-1, _BLOCK).sum(1) for part in (rough, known))
+    by_column = rough.sum(0), known.sum(0, np.uint8)
+    total, count = (part.reshape(-1, _BLOCK).sum(1) for part in by_column)
     means = np.where(count > 0, total / np.maximum(count, 1), np.inf)
     # A spike raises its own block's mean, so the quietest of three stands for the ground.
     around = np.r_[np.inf, means, np.inf]
     usual = np.minimum(means, np.minimum(around[:-2], around[2:]))
-    limit = np.repeat(_DEVIATIONS / _MEAN_SIZE * usual, _BLOCK)
+    limit = np.repeat(_DEVIATIONS / _MEAN_SIZE * usual, _BLOCK).astype(rough.dtype)
     rows, columns_found = np.divmod(np.flatnonzero(rough > limit), rough.shape[1])
     size = rough[rows, columns_found]
-    is_peak = np.ones(len(rows), bool)
-    for down, right in ((0, 1), (0, -1), (1, 0), (-1, 0)):
-        beside = (
-            (rows + down).clip(0, len(rough) - 1),
-            (columns_found + right).clip(0, columns - 1),
-        )
-        is_peak &= size >= rough[beside]
+    beside = (
+        (rows + _BESIDE[0]).clip(0, len(rough) - 1),
+        (columns_found + _BESIDE[1]).clip(0, columns - 1),
+    )
+    is_peak = size >= rough[beside].max(0)
     return np.column_stack([rows + band.start, columns_found])[is_peak]
 
 
@@ -113,7 +120,8 @@ def _contrasts(values: Array, places: Array) -> Array:
 def suspects_in(values: Array) -> tuple[Array, Array]:
     """A (row, column) for each place that may hold a spike, and its contrast; highest first."""
     bands = slices(len(values), _BAND)
-    places = np.vstack(parallel_map(lambda band: _first_look(values, band), bands))
+    look = partial(_first_look, values)
+    places = np.vstack(parallel_map(look, bands, threaded=is_large(values.shape)))
     groups = [places[part] for part in slices(len(places), _AT_ONCE)]
     contrasts = np.concatenate([[], *parallel_map(partial(_contrasts, values), groups)])
     order = np.argsort(-contrasts, kind="stable")[: (contrasts > _DEVIATIONS).sum()]

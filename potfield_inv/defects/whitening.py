@@ -12,6 +12,7 @@ import scipy
 from potfield_inv.base.types import Array
 from potfield_inv.extension.kriging import Prior
 from potfield_inv.extension.neighbours import lattice_factor
+from potfield_inv.extension.vecchia import VecchiaFactor
 from potfield_inv.fitting.fit import fit_spectrum
 from potfield_inv.fitting.imprint import StatedLines
 from potfield_inv.fitting.model import SpectrumModel
@@ -66,8 +67,9 @@ class Whitener:
         model = model.with_noise(model.noise + floor**2)
         prior = Prior.of(model, tuple(fast_size(2 * n) for n in seen.shape))
         factor = lattice_factor(seen, prior.covariance, model.spacing, _NEIGHBOURS)
+        self.factor = VecchiaFactor(factor.members, factor.weights / prior.unit)
         #: With a row and a column for each node with data.
-        self.matrix = factor.matrix / prior.unit
+        self.matrix = self.factor.matrix
         noise = np.random.default_rng(0).normal(0, floor, np.count_nonzero(seen))
         self._floor = (self.matrix @ noise) ** 2
 
@@ -105,12 +107,12 @@ def whitening_by_ground(
     as predicts its neighbourhood better.
     """
     seen = np.isfinite(values)
-    matrices, costs = [], []
+    rows, costs = [], []
     for candidate in (model, model.raised(_QUIET_DEPTH * min(model.spacing))):
         whitener = Whitener(seen, candidate, floor)
-        weights = whitener.variances(whitener(values)) ** -0.5
-        matrices.append(scipy.sparse.diags_array(weights) @ whitener.matrix)
-        costs.append(whitener.local_mean(-np.log(matrices[-1].diagonal())))
-    count = len(costs[0])
-    chosen = np.argmin(costs, axis=0) * count + np.arange(count)
-    return scipy.sparse.vstack(matrices, format="csr")[chosen]
+        scale = whitener.variances(whitener(values)) ** -0.5
+        rows.append(whitener.factor.weights * scale[:, None])
+        costs.append(whitener.local_mean(-np.log(rows[-1][:, 0])))
+    # Both predict each node from the same neighbours.
+    weights = np.where((costs[0] <= costs[1])[:, None], *rows)
+    return VecchiaFactor(whitener.factor.members, weights).matrix

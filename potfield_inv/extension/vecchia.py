@@ -49,6 +49,7 @@ class VecchiaFactor:
     """
 
     def __init__(self, members: Array, weights: Array) -> None:
+        self.members, self.weights = members, weights
         count, width = members.shape
         starts = np.arange(count + 1, dtype=members.dtype) * width
         self.matrix = scipy.sparse.csr_array(

@@ -8,7 +8,6 @@ import scipy
 
 from potfield_inv.base.lazy import computed
 from potfield_inv.base.numerics import TINY
-from potfield_inv.base.threads import parallel_map
 from potfield_inv.base.types import Array, Shape
 from potfield_inv.fitting.model import SpectrumModel
 from potfield_inv.grids.plane import Plane
@@ -218,7 +217,7 @@ def fit_regional(
         matrix = covariance.matrix(model.levelled_at(corner * step))
         return generalised_least_squares(design, anomalies, matrix)
 
-    costs = np.array([trial.cost for trial in parallel_map(fit_at, _CORNERS)])
+    costs = np.array([fit_at(corner).cost for corner in _CORNERS])
     likely = np.exp(np.average(np.log(_CORNERS), weights=np.exp(costs.min() - costs)))
     corner = _raised_corner(likely, anomalies)
     fit = fit_at(corner)

@@ -29,6 +29,8 @@ _BAND = 2
 _NEIGHBOURS = 30
 #: A coarse copy with fewer blocks of data than this says too little.
 _FEWEST_BLOCKS = 100
+#: Inward of its own band, one node in this many each way is used. Fewer spoil the rim.
+_THINNING = 2
 #: Its noise is raised by these factors in turn while its solve does not converge. That leaves
 #: the band more to do, but costs the filter nothing.
 _UNTIL_CONVERGED = (30, 1e3)
@@ -48,8 +50,13 @@ def predict_outline(
     divides = not any(n % COARSENING for n in shape)
     coarse = coarsen(residual) if needs_copy and divides else None
     if coarse is None or np.isfinite(coarse).sum() < _FEWEST_BLOCKS:
-        kriging = Kriging(np.isfinite(residual), Prior.of(model, shape))
-        return kriging.predict(residual, ENOUGH if is_copy else CLOSELY)
+        seen = np.isfinite(residual)
+        if not is_copy:
+            return Kriging(seen, Prior.of(model, shape)).predict(residual, CLOSELY)
+        kriging = Kriging(_thinned_inside(seen), Prior.of(model, shape))
+        field, converged = kriging.predict(residual, ENOUGH)
+        np.copyto(field[: len(seen), : seen.shape[1]], residual, where=seen)
+        return field, converged
     made, band = together(
         lambda: _background(coarse, _of_blocks(model), shape, residual.dtype),
         lambda: _band_kriging(residual, model, shape),
@@ -112,6 +119,13 @@ def _band(seen: Array) -> Array:
     inner = scipy.ndimage.minimum_filter(is_full, 2 * _BAND + 1, mode="constant")
     inner = inner.repeat(COARSENING, 1).repeat(COARSENING, 0)
     return seen & ~inner[: len(seen), : seen.shape[1]]
+
+
+def _thinned_inside(seen: Array) -> Array:
+    """All the nodes of the band, and enough of the others to give the long wavelengths."""
+    used, sparse = _band(seen), np.s_[::_THINNING, ::_THINNING]
+    used[sparse] = seen[sparse]
+    return used
 
 
 def _unrolled(values: Array, length: int, period: int) -> Array:

@@ -12,7 +12,7 @@ from potfield_inv.filtering.operation import Filter, unchanged
 from potfield_inv.filtering.passband import Passband, passband_of
 from potfield_inv.filtering.rescue import SHARP_ENOUGH, Rescue, rescue
 from potfield_inv.filtering.transform import GridTransform
-from potfield_inv.filtering.wiener import Wiener, damped
+from potfield_inv.filtering.wiener import Wiener, gain_at_level
 from potfield_inv.grids.local_mean import SmoothMap
 
 #: A filter, from λ, α and the level.
@@ -21,7 +21,7 @@ LevelGain = Callable[[Array, Array, float], Array]
 
 def _kept_share(eigenvalues: Array, alpha: Array, level: float) -> Array:
     """Takes the noise out, and continues nothing."""
-    return eigenvalues * damped(eigenvalues, alpha, level)
+    return eigenvalues * gain_at_level(eigenvalues, alpha, level)
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Blend:
 
     def apply(self, after: Filter) -> Array:
         """The detrended grid through the blend and then `after`, blanks and all."""
-        out = self._blended(damped, after)
+        out = self._blended(gain_at_level, after)
         if self.rescued:
             out += self.rescued.weights * self.left_out(after)
         return out

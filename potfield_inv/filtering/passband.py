@@ -7,7 +7,7 @@ import numpy as np
 
 from potfield_inv.base.types import Array
 from potfield_inv.filtering.transform import GridTransform
-from potfield_inv.filtering.wiener import Wiener, damped
+from potfield_inv.filtering.wiener import Wiener, gain_at_level
 from potfield_inv.grids.knots import LogTable
 from potfield_inv.spectral.planar import Multiply, Store
 
@@ -44,7 +44,7 @@ def passband_of(
 ) -> Passband:
     table = LogTable.of(wiener.logs, transform.wavenumbers)
     eigenvalues, alpha = np.exp(table.logs)
-    gain = damped(eigenvalues, alpha, highest_level).max(1)
+    gain = gain_at_level(eigenvalues, alpha, highest_level).max(1)
     first_stopped = np.flatnonzero(gain > _LEAST_GAIN).max(initial=0) + 1
     highest = table.x_knots[min(first_stopped, len(gain) - 1)]
     return Passband(transform, *table.values(up_to=highest))

@@ -4,6 +4,8 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from potfield_inv.base.types import Array, Spacing
 from potfield_inv.filtering.alpha import alpha_by_rule
 from potfield_inv.filtering.cautions import warn_of_rescue, warn_of_sources
@@ -25,6 +27,9 @@ from potfield_inv.spectral.rules import AlphaChoice
 
 #: A gain beyond this leaves nothing but the rounding error of double precision.
 _MOST_GAIN = 1e15
+#: A power's logarithm falls alike in each octave, and an exponential's twice as far each time.
+#: A gentle one may fall this many times as far, and this much more where it bends.
+_STEEPENING, _BEND = 1.5, 1
 
 
 @dataclass(frozen=True)
@@ -137,6 +142,17 @@ def _check_gain(inverse: Inverse, alpha: float, spacing: Spacing) -> None:
         )
 
 
+def _check_gentle(smoothing: Response, spacing: Spacing) -> None:
+    """A smoothing that is wrongly called gentle would blow the noise up in silence."""
+    octaves = Wavenumbers.rings(Wavenumbers.highest(spacing) / np.array([4, 2, 1]))
+    with np.errstate(all="ignore"):
+        before, last = -np.diff(np.log(abs(smoothing(octaves)).min(1)))
+    if not last <= _STEEPENING * before + _BEND:
+        raise RuntimeError(
+            "With gentle=True, 1/smoothing may grow only as a power of |k|."
+        )
+
+
 def stabilise(extended: ExtendedGrid, inverse: Inverse | None) -> Stabilised:
     """Take α as given, choose it by a rule, or fit it for each wavenumber."""
     if inverse is None:
@@ -156,6 +172,8 @@ def stabilise(extended: ExtendedGrid, inverse: Inverse | None) -> Stabilised:
         )
         response = damped_inverse(inverse, choice.alpha)
         return Uniform(extended, choice.alpha, choice, split, response)
+    if inverse.gentle:
+        _check_gentle(inverse.smoothing, extended.grid.spacing)
     if inverse.follows_map:
         wiener = Wiener(split)
         adapted = extended.adapt(wiener)

@@ -18,7 +18,7 @@ _LEAST_ALPHA = 2.5e-7
 _MOST_LOG_RATIO, _MOST_LOG_EIGENVALUE = 40, 15
 
 
-def damped(eigenvalues: Array, alpha: Array, level: float) -> Array:
+def gain_at_level(eigenvalues: Array, alpha: Array, level: float) -> Array:
     """The pseudo-inverse, where the signal is exp(level) times that which gave α."""
     return pseudo_inverse(eigenvalues, alpha * math.exp(-level) + _LEAST_ALPHA)
 
@@ -54,7 +54,7 @@ class Wiener:
         return eigenvalues, alpha
 
     def response(self, k: Wavenumbers, level: float = 0) -> Array:
-        return damped(*self.eigenvalues_and_alpha(k), level)
+        return gain_at_level(*self.eigenvalues_and_alpha(k), level)
 
     def at_long_waves(self, after: Filter) -> Filter:
         """This filter and then `after`, for wavelengths so long that no level matters."""

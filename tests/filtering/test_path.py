@@ -29,6 +29,17 @@ def test_a_response_that_is_wrongly_called_radial_is_refused():
         run(check(gravity()), operation, Plan())
 
 
+@pytest.mark.parametrize("power", [1, 2])
+@pytest.mark.parametrize("length", [150, 5000])
+def test_a_smoothing_that_is_wrongly_called_gentle_is_refused(length, power):
+    def smoothing(k):
+        return np.exp(-((k.radial * length) ** power))
+
+    inverse = Inverse("adaptive", smoothing=smoothing, gentle=True)
+    with pytest.raises(RuntimeError, match="gentle"):
+        run(check(gravity()), Operation(Label("deblur"), [Filter()], inverse), Plan())
+
+
 def test_every_inverse_refuses_a_gain_that_leaves_only_rounding():
     with pytest.raises(ValueError, match="rounding error"):
         pfi.apparent_density(gravity(), 600, 100, alpha=0)

@@ -3,7 +3,7 @@
 import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
@@ -16,6 +16,7 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _workers: ContextVar[int | None] = ContextVar("workers", default=None)
+_pool: ContextVar[ThreadPoolExecutor | None] = ContextVar("pool", default=None)
 
 
 def worker_count() -> int:
@@ -64,6 +65,24 @@ _serial_blas = _SerialBlas()
 
 
 @contextmanager
+def _helpers() -> Iterator[ThreadPoolExecutor]:
+    """Threads that last as long as the outermost such block.
+
+    Starting them for each loop takes as long as a small loop does. None outlives the block, so
+    the process can fork safely afterwards.
+    """
+    if pool := _pool.get():
+        yield pool
+        return
+    with ThreadPoolExecutor(max(worker_count() - 1, 1)) as pool:
+        token = _pool.set(pool)
+        try:
+            yield pool
+        finally:
+            _pool.reset(token)
+
+
+@contextmanager
 def use_workers(workers: int | None) -> Iterator[None]:
     """Run the block on at most `workers` threads; None keeps the current limit."""
     if workers is not None and (not isinstance(workers, Integral) or workers < 1):
@@ -73,7 +92,7 @@ def use_workers(workers: int | None) -> Iterator[None]:
         )
     token = _workers.set(workers or _workers.get())
     try:
-        with _serial_blas:
+        with _serial_blas, _helpers():
             yield
     finally:
         _workers.reset(token)
@@ -82,10 +101,7 @@ def use_workers(workers: int | None) -> Iterator[None]:
 def parallel_map(
     work: Callable[[Item], Result], items: Iterable[Item], *, threaded: bool = True
 ) -> list[Result]:
-    """Return `work(item)` for each item, in order, sharing the items among threads.
-
-    No thread outlives the call, so the process can fork safely afterwards.
-    """
+    """Return `work(item)` for each item, in order, sharing the items among threads."""
     queue = list(enumerate(items))[::-1]
     count = min(worker_count(), len(queue)) if threaded else 1
     if count <= 1:
@@ -105,10 +121,14 @@ def parallel_map(
             queue.clear()  # After an error or Ctrl-C the other threads stop too.
             _workers.reset(token)
 
-    with ThreadPoolExecutor(count - 1) as pool:
+    with _helpers() as pool:
         helpers = [pool.submit(drain) for _ in range(count - 1)]
-        drain()
-        for helper in helpers:
+        try:
+            drain()
+        finally:
+            started = [helper for helper in helpers if not helper.cancel()]
+            wait(started)
+        for helper in started:
             helper.result()
     return results
 

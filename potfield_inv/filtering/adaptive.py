@@ -67,7 +67,8 @@ class Blend:
 
         for level in LEVELS.tolist():
             steps_away = abs(local_level.coarse - level) / (LEVELS[1] - LEVELS[0])
-            weight = local_level.with_values(np.maximum(1 - steps_away, 0))
+            share = np.maximum(1 - steps_away, 0)
+            weight = local_level.with_values(share.astype(transform.dtype))
             if weight.coarse.any():
                 self.passband.filter(
                     partial(gain_at, level), partial(add, weight), further

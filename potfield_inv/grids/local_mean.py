@@ -23,7 +23,7 @@ _ROWS_AT_ONCE = 32
 
 def _between_rows(values: Array, places: Array) -> Array:
     """`values` at these rising `places` among their rows."""
-    out = np.empty((len(places), values.shape[1]), values.dtype)
+    out = np.empty_like(values, shape=(len(places), values.shape[1]))
     for part in slices(len(places), _ROWS_AT_ONCE):
         first, end = int(places[part][0]), int(np.ceil(places[part][-1])) + 1
         shares = np.maximum(1 - abs(places[part, None] - np.arange(first, end)), 0)
@@ -43,20 +43,21 @@ class SmoothMap:
     def with_values(self, coarse: Array) -> "SmoothMap":
         return replace(self, coarse=coarse)
 
-    def _places(self, axis: int) -> Array:
-        """Where each node lies among the blocks."""
-        places = (np.arange(self.shape[axis]) - (self.stride - 1) / 2) / self.stride
+    def _places(self, axis: int, nodes: slice = slice(None)) -> Array:
+        """Where these nodes lie among the blocks."""
+        indices = np.arange(*nodes.indices(self.shape[axis]))
+        places = (indices - (self.stride - 1) / 2) / self.stride
         return places.clip(0, self.coarse.shape[axis] - 1)
 
     @cached_property
     def _at_every_column(self) -> Array:
-        return _between_rows(self.coarse.T, self._places(1)).T.copy()
+        return _between_rows(self.coarse.T, self._places(1)).T
 
     def rows(self, rows: slice = slice(None)) -> Array:
         """Some rows at full resolution, interpolated linearly."""
         if self.coarse.shape == self.shape:
             return self.coarse[rows]
-        return _between_rows(self._at_every_column, self._places(0)[rows])
+        return _between_rows(self._at_every_column, self._places(0, rows))
 
 
 class LocalMean:

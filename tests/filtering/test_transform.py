@@ -27,4 +27,4 @@ def test_rounding_is_far_below_the_noise(monkeypatch, scale, level, noise):
     exact = pfi.downward_continuation(grid, 100)
     assert rounded.dtype == np.float64
     # The continuation multiplies the noise itself tenfold or more.
-    assert float((rounded - exact).std()) < scale * noise
+    assert np.sqrt(np.mean((rounded.values - exact.values) ** 2)) < scale * noise

@@ -4,9 +4,13 @@ A release records their answers. Add calls freely, but never change one.
 """
 
 import contextlib
+import io
+import json
 import tempfile
 
 import numpy as np
+import pandas as pd
+import surveys
 from synthetic import as_grid, gravity, magnetic, nodes, noisy
 
 import potfield_inv as pfi
@@ -24,22 +28,48 @@ DAMPED = {"alpha": 1e-3, **MIRROR}
 REMANENCE = {"magnetization_inclination": -40, "magnetization_declination": 100}
 
 
+def _lines():
+    """Twelve lines with offsets, drifts, a heading error, a lag and spikes."""
+    where, lines, _ = surveys.flown()
+    columns = dict(zip(("x", "y", "alt"), where, strict=True))
+    table = pd.DataFrame(columns).assign(line=lines)
+    table["tmi_nt"] = surveys.spoiled(where, lines)[0]
+    return table[table.line.isin([f"L{n}" for n in range(12, 24)])]
+
+
+LINES = _lines()
+
+
 def call(name, grid, *arguments, **options):
     return lambda: getattr(pfi, name)(grid, *arguments, **options)
+
+
+@contextlib.contextmanager
+def after_running(line, grid=MAGNETIC):
+    """In a folder where the command has run on in.nc or lines.csv. Gives what it printed."""
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        pfi.write_grid(grid, "in.nc")
+        LINES.to_csv("lines.csv", index=False)
+        printed = io.StringIO()
+        with contextlib.redirect_stdout(printed), contextlib.suppress(SystemExit):
+            main(line.split())
+        yield printed.getvalue()
 
 
 def command(line, grid=MAGNETIC):
     """The grid that a command writes; its input goes after the first word."""
 
     def answer():
-        name, *words = line.split()
-        with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-            pfi.write_grid(grid, "in.nc")
-            with contextlib.suppress(SystemExit):
-                main([name, "in.nc", *words, "-o", "out.nc"])
+        name, _, words = line.partition(" ")
+        with after_running(f"{name} in.nc {words} -o out.nc", grid):
             return pfi.read_grid("out.nc")
 
     return answer
+
+
+def _gridded_lines():
+    with after_running("grid lines.csv --spacing 100 --height 50 -o out.nc"):
+        return pfi.read_grid("out.nc")
 
 
 #: Nothing in these is fitted to the data, so their answers stay to rounding.
@@ -84,6 +114,10 @@ LINEAR = {
     "gradients": lambda: pfi.gravity_gradients(GRAVITY, **DAMPED).g_ez,
     "prepared": lambda: pfi.upward_continuation(pfi.prepare(MAGNETIC), 90, **MIRROR),
     "command pole": command("reduction-to-pole -50 -7 --alpha 0.01 --padding mirror"),
+    "tahg": call("edge_map", GRAVITY, "tahg", **DAMPED),
+    "tdx": call("edge_map", GRAVITY, "tdx", **DAMPED),
+    "theta": call("edge_map", GRAVITY, "theta", **DAMPED),
+    "command edges": command("edge-map tdx --alpha 0.01 --padding mirror"),
 }
 #: These follow a fit, which a release may improve. They stay the same map.
 FITTED = {
@@ -99,12 +133,29 @@ FITTED = {
     "not mended": call("downward_continuation", MAGNETIC, 150, repair=False),
     "date": call("reduction_to_pole", with_crs(MAGNETIC, 32754), date="1991-09"),
     "interface": lambda: pfi.invert_interface(GRAVITY, 900, mean_depth=700).grid,
+    "command grid": _gridded_lines,
+    "lines": call(
+        "downward_continuation", MAGNETIC, 150, line_spacing=400, line_azimuth=90
+    ),
 }
 
 
 def _gridder():
     east, north = np.meshgrid(GRAVITY.easting, GRAVITY.northing)
     return pfi.SpectralGridder().fit((east, north, 200), GRAVITY.values)
+
+
+def _levelled():
+    where = LINES.x, LINES.y, LINES.alt
+    return pfi.SpectralGridder().fit(where, LINES.tmi_nt, lines=LINES.line)
+
+
+def _table_from(line):
+    def table():
+        with after_running(line):
+            return pd.read_csv("out.csv")
+
+    return table
 
 
 #: Objects whose attributes, and tables whose columns, a program may read.
@@ -125,11 +176,45 @@ OBJECTS = {
     "Hankel": lambda: pfi.spectral.Hankel(4),
     "SpectralOperator": lambda: pfi.spectral.SpectralOperator.from_kernel([1], 4),
     "VaryingConvolution": lambda: pfi.spectral.VaryingConvolution([[1], [2]], 4),
+    "levelled SpectralGridder": _levelled,
+    "corrections_": lambda: _levelled().corrections_,
+    "left_out": lambda: _levelled().left_out(),
+    "euler_depths": call("euler_depths", MAGNETIC, 3),
+    "command euler-depths": _table_from("euler-depths in.nc 3 -o out.csv"),
+    "command grid --corrections": _table_from(
+        "grid lines.csv --spacing 100 -o out.nc --corrections out.csv"
+    ),
 }
+
+#: Commands whose --json events a program may read.
+EVENTS = [
+    "",
+    "check in.nc",
+    "down in.nc 150 -o out.nc",
+    "down in.nc 2000 -o out.nc",
+    "down missing.nc 150 -o out.nc",
+    "euler-depths in.nc 3 -o out.csv",
+    "grid lines.csv --spacing 100 -o out.nc",
+    "info in.nc",
+    "spectrum in.nc",
+    "sweep in.nc 50 150 -o out.nc",
+]
+
+
+def keys_of_events(line):
+    """Each key of each kind of event, and of a result's figures, with the format's version."""
+    keys = set()
+    with after_running(f"{line} --json") as printed:
+        for event in map(json.loads, printed.splitlines()):
+            names = [*event, *(f"values.{name}" for name in event.get("values", ()))]
+            keys |= {f"{event['version']} {event['event']}.{name}" for name in names}
+    return sorted(keys)
 
 
 def names_in(made):
-    """What a program can read from an object or a Dataset."""
+    """What a program can read from an object, a table or a Dataset."""
+    if isinstance(made, pd.DataFrame):
+        return sorted(made.columns)
     if hasattr(made, "data_vars"):
         return sorted({*made.variables, *made.attrs})
     return sorted(name for name in vars(made) if not name.startswith("_"))
@@ -140,7 +225,7 @@ def labels_of(grid):
     return {
         "name": grid.name,
         "units": grid.attrs.get("units"),
-        "operation": grid.attrs["operation"],
+        "operation": grid.attrs.get("operation"),
         "height": float(grid.upward),
         "attributes": sorted(grid.attrs),
     }

@@ -10,6 +10,7 @@ from released import calls, stored
 from released.interface import interface
 
 import potfield_inv as pfi
+from potfield_inv.io.tables import write_table
 
 
 def _write_lines(path, entries):
@@ -32,6 +33,8 @@ def _record_files(archive):
         for format in stored.KEEP_PARAMETERS:
             pfi.write_grid(chunked, folder / stored.file_name("utm_streamed", format))
         pfi.write_grid(stored.stack(), folder / "stack.nc")
+        pfi.write_grid(stored.several(), folder / "several.nc")
+        write_table(stored.table(), folder / "table.csv")
         shutil.make_archive(str(archive), "zip", folder)
 
 
@@ -45,6 +48,8 @@ def record(folder):
     _write_lines(folder / "labels.json", labels)
     names = {name: calls.names_in(make()) for name, make in calls.OBJECTS.items()}
     _write_lines(folder / "attributes.json", names)
+    events = {line: calls.keys_of_events(line) for line in calls.EVENTS}
+    _write_lines(folder / "events.json", events)
     _record_files(folder / "files")
 
 

@@ -1,6 +1,7 @@
 """The grids that each release writes in every format. Add freely; never change one."""
 
 import numpy as np
+import pandas as pd
 import pyproj
 import xarray as xr
 
@@ -93,3 +94,22 @@ def stack():
         distance=("distance", [10.0, 20.0], {"units": "m", "positive": "down"}),
         resolution=("distance", [30.0, 45.0], {"units": "m"}),
     )
+
+
+def several():
+    """Two grids in one file, as the components of a field are written."""
+    grid = GRIDS["utm"][0]
+    return xr.Dataset({"g_ee": grid, "g_nn": grid.copy(data=-2 * grid.values)})
+
+
+def table():
+    """Points with a CRS, as Euler's solutions and the lines' corrections are written."""
+    points = pd.DataFrame(
+        {
+            "easting": 450000.25 + 12.5 * _COLUMNS,
+            "northing": 7500000.5 + 25.0 * _COLUMNS**2,
+            "depth": 100.25 - _COLUMNS,
+        }
+    )
+    points.attrs = {"crs": pyproj.CRS(32754), "unit": 1.0}
+    return points

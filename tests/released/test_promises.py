@@ -16,6 +16,8 @@ from synthetic import error
 import potfield_inv as pfi
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/files.zip"))
+#: The first release had no events, tables or files of several grids.
+SINCE_SECOND = RELEASES[1:]
 #: A better fit may move a map by about its own error, and no further.
 SAME_MAP = 0.05
 
@@ -24,10 +26,10 @@ def recorded(release, name):
     return json.loads((release / f"{name}.json").read_text("utf-8"))
 
 
-def each_recorded(name):
+def each_recorded(name, releases=RELEASES):
     return [
         pytest.param(release, key, id=f"{release.name}-{key}")
-        for release in RELEASES
+        for release in releases
         for key in recorded(release, name)
     ]
 
@@ -86,7 +88,7 @@ def test_a_call_means_what_it_did(release, name):
     if name in calls.LINEAR:
         assert_allclose(answer, expected, atol=1e-6 * abs(expected).max())
     else:
-        assert np.isfinite(answer).all()
+        assert_array_equal(np.isfinite(answer), np.isfinite(expected))
         assert error(answer, expected) < SAME_MAP
     labels, before = calls.labels_of(answer), recorded(release, "labels")[name]
     assert set(before.pop("attributes")) <= set(labels.pop("attributes"))
@@ -99,6 +101,12 @@ def test_a_result_keeps_its_attributes(release, name):
     before = recorded(release, "attributes")[name]
     assert before
     assert [attribute for attribute in before if not hasattr(made, attribute)] == []
+
+
+@pytest.mark.parametrize(("release", "line"), each_recorded("events", SINCE_SECOND))
+@pytest.mark.filterwarnings("default")
+def test_events_keep_their_keys(release, line):
+    assert set(recorded(release, "events")[line]) <= set(calls.keys_of_events(line))
 
 
 @pytest.mark.parametrize(("release", "name", "format"), each_grid_file())
@@ -130,3 +138,20 @@ def test_a_stored_sweep_opens_whole(tmp_path, release):
         assert_array_equal(back[name], expected[name])
     assert pyproj.CRS(back.spatial_ref.crs_wkt).to_epsg() == 32754
     assert back.bouguer.units == "µGal"
+
+
+@pytest.mark.parametrize("release", SINCE_SECOND, ids=lambda path: path.name)
+def test_a_stored_file_of_several_grids_opens_whole(tmp_path, release):
+    for name, grid in stored.several().items():
+        back = pfi.read_grid(unpacked(release, tmp_path) / "several.nc", variable=name)
+        assert_array_equal(back, grid)
+        assert {key: back.attrs[key] for key in grid.attrs} == grid.attrs
+        assert pyproj.CRS(back.spatial_ref.crs_wkt).to_epsg() == 32754
+
+
+@pytest.mark.parametrize("release", SINCE_SECOND, ids=lambda path: path.name)
+def test_a_stored_table_opens_whole(tmp_path, release):
+    folder, table = unpacked(release, tmp_path), stored.table()
+    back = pfi.read_points(folder / "table.csv", variable="depth")
+    assert_array_equal(back[table.columns], table)
+    assert pyproj.CRS((folder / "table.prj").read_text("utf-8")).to_epsg() == 32754

@@ -46,3 +46,26 @@ def small_bodies(east, north, height):
     moments = np.outer(hm.magnetic_angles_to_vec(2e6, 60, 15), np.ones(6))
     field = hm.dipole_magnetic((east, north, height + 0 * east), places, moments, "b")
     return hm.total_field_anomaly(field, 60, 15)
+
+
+def buried(east, north, height, seed=0):
+    """Sixty dipoles, 8 to 25 m down, under and around a drone's block of 120 m."""
+    rng = np.random.default_rng(seed)
+    places = *rng.uniform(-30, 150, (2, 60)), -rng.uniform(8, 25, 60)
+    strengths = rng.normal(size=60) * (10 - places[2]) ** 3 / 10
+    moments = np.outer(hm.magnetic_angles_to_vec(1, 60, 15), strengths)
+    where = np.broadcast_arrays(east, north, 1.0 * height)
+    return hm.total_field_anomaly(
+        hm.dipole_magnetic(where, places, moments, "b"), 60, 15
+    )
+
+
+def drone(noise=0.05):
+    """Thirteen lines 10 m apart, to and fro at 10 m up, with a reading every 1.5 m and 0.3 s."""
+    line = np.repeat(np.arange(13), 81)
+    east = np.concatenate([np.linspace(0, 120, 81)[:: (-1) ** n] for n in range(13)])
+    table = pd.DataFrame({"east": east, "north": 10.0 * line, "up": 10.0, "line": line})
+    table["time"] = 0.3 * table.index + 4 * line
+    table["noise"] = np.random.default_rng(0).normal(0, noise, len(table))
+    table["value"] = buried(table.east, table.north, table.up) + table.noise
+    return table

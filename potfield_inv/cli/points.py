@@ -15,16 +15,17 @@ from potfield_inv.base.progress import note
 from potfield_inv.base.types import Array
 from potfield_inv.cli import options as o
 from potfield_inv.cli.batch import Batch, Products
-from potfield_inv.cli.roles import Role, Usual
+from potfield_inv.cli.roles import OneOf, Role, Usual
 from potfield_inv.cli.style import styled
 from potfield_inv.cli.terminal import Account
-from potfield_inv.io.columns import line_column
+from potfield_inv.io.columns import group_columns, line_column
 from potfield_inv.io.limits import memory_bytes
 from potfield_inv.io.points import only_data_column, units_in
 from potfield_inv.io.projection import Projected, projected
 from potfield_inv.io.raster import build
 from potfield_inv.scattered.levelling import MOST_LINES
-from potfield_inv.scattered.tracks import split_at_turns
+from potfield_inv.scattered.log import combined
+from potfield_inv.scattered.tracks import runs, split_at_turns
 
 Column = Annotated[
     str | None, Option(help="The column's name, if it is not a usual one."), Role.COLUMN
@@ -53,14 +54,35 @@ def _usable(points: pd.DataFrame, name: str) -> pd.DataFrame:
     return points[has_reading & has_height]
 
 
-def _lines(points: pd.DataFrame, plane: Projected, column: str | None) -> Array | None:
+def _groups(points: pd.DataFrame) -> pd.DataFrame:
+    """The columns that name each reading's flight or sensor."""
+    groups = points[group_columns(points)].fillna("none")
+    for name in groups:
+        note("groups", f"{groups[name].nunique():,}, by the column {name}")
+    return groups
+
+
+def _lines_by_turns(plane: Projected, groups: pd.DataFrame) -> Array | None:
+    """Each sensor has a track of its own, although their readings may be logged in turn."""
+    lines = np.zeros(len(groups), int)
+    numbers = (pd.factorize(groups[name])[0] for name in groups)
+    tracks = runs(combined(lines, *numbers))
+    for track in tracks:
+        found = split_at_turns(plane.east[track], plane.north[track])
+        lines[track] = lines.max() + 1 + (0 if found is None else found)
+    return lines if lines.max() > len(tracks) else None
+
+
+def _lines(
+    points: pd.DataFrame, plane: Projected, column: str | None, groups: pd.DataFrame
+) -> Array | None:
     """Each reading's line: by its column, or else by the turns of the track."""
     if name := line_column(points, column):
         lines, source = points[name].fillna("none").to_numpy(), f"the column {name}"
-    elif (found := split_at_turns(plane.east, plane.north)) is not None:
-        lines, source = found + 1, "the turns of the track"
+    elif (found := _lines_by_turns(plane, groups)) is not None:
+        lines, source = found, "the turns of the track"
     else:
-        note("lines", "none were found, so nothing was levelled")
+        note("lines", "none were found, so none were levelled")
         return None
     if (count := len(pd.unique(lines))) > MOST_LINES and not column:
         warn(f"There are {count:,} lines, too many to level. Grid the survey in parts.")
@@ -94,23 +116,33 @@ def _nodes(
     return x, y, away <= reach
 
 
+def _size(gridder: Any, size: float) -> str:
+    return f"{size:.3g}" if size > _SLIGHT * gridder.noise_level_ else "0"
+
+
 def _levelling(gridder: Any) -> dict[str, str]:
-    if not hasattr(gridder, "corrections_"):
+    if not hasattr(gridder, "line_errors_"):
         return {}
-    lines, lag = gridder.corrections_, gridder.lag_
-    sizes = lines.offset.std(ddof=0), lines.drift.std(ddof=0), gridder.heading_error_
-    offsets, drifts, heading = (
-        f"{size:.3g}" if size > _SLIGHT * gridder.noise_level_ else "0"
-        for size in sizes
-    )
-    return {
-        "levelled": f"offsets of {offsets} and drifts of {drifts}, RMS",
-        "heading error": heading,
-        "lag": f"{abs(lag):.3g} m {'late' if lag > 0 else 'early'}"
-        if lag
-        else "none found",
+    rows, lag = {}, gridder.lag_
+    if hasattr(gridder, "corrections_"):
+        sizes = gridder.corrections_[["offset", "drift"]].std(ddof=0)
+        offsets, drifts = (_size(gridder, size) for size in sizes)
+        rows["levelled"] = f"offsets of {offsets} and drifts of {drifts}, RMS"
+    if hasattr(gridder, "levels_"):
+        for kind, levels in gridder.levels_.groupby("kind", sort=False):
+            rows[kind] = f"levels up to {_size(gridder, np.ptp(levels))} apart"
+    way = "late" if lag > 0 else "early"
+    return rows | {
+        "heading error": _size(gridder, gridder.heading_error_),
+        "lag": f"{abs(lag):.3g} m {way}" if lag else "none found",
         "spikes": f"{gridder.spikes_.sum():,} left out",
     }
+
+
+def _noise(gridder: Any) -> str:
+    along = _size(gridder, getattr(gridder, "track_noise_", 0))
+    part = f", of which {along} follows the track" if along != "0" else ""
+    return f"{gridder.noise_level_:.3g}{part}"
 
 
 def _corrections(gridder: Any, plane: Projected) -> pd.DataFrame:
@@ -148,8 +180,16 @@ def grid(
     upward: UsualColumn = None,
     line: UsualColumn = None,
     level: Annotated[
-        bool, Option(help="Take out spikes, lag, and each line's offset and drift.")
+        bool,
+        Option(
+            help="Take out wild readings, lag, and the errors of each line and sensor."
+        ),
     ] = True,
+    logged_heights: Annotated[
+        str,
+        Option(help="test them against the readings, use them, or ignore them."),
+        OneOf(("test", "use", "ignore")),
+    ] = "test",
     corrections: Annotated[
         Path | None,
         Option(metavar="CSV", help="Save what levelling took from each line."),
@@ -180,14 +220,17 @@ def grid(
         where = plane.east, plane.north, points["upward"].to_numpy()
         at = float(where[2].max()) if height is None else finite("height", height)
         x, y, is_near = _nodes(plane, step, reach)
-        lines = _lines(points, plane, line) if level else None
+        groups = _groups(points) if level else None
+        lines = None if groups is None else _lines(points, plane, line, groups)
         if corrections and lines is None:
             raise ValueError(
                 "No lines are levelled, so there are no corrections to save. Name their "
                 "column with --line, or leave out --corrections."
             )
-        gridder = pfi.SpectralGridder(noise=noise, workers=workers)
-        gridder.fit(where, readings, lines=lines)
+        gridder = pfi.SpectralGridder(
+            noise=noise, logged_heights=logged_heights, workers=workers
+        )
+        gridder.fit(where, readings, lines=lines, groups=groups)
         units = points.attrs["units"].get(name)
 
         def gridded(evaluate: Any, label: str) -> xr.DataArray:
@@ -217,7 +260,8 @@ def grid(
             **_levelling(gridder),
             "nodes": f"{len(y)} rows by {y.shape[1]} columns, at a height of {at:g} m",
             "CRS": plane.crs.name if plane.crs else None,
-            "noise level": f"{gridder.noise_level_:.3g}",
+            "heights": None if gridder.uses_heights_ else "not used",
+            "noise level": _noise(gridder),
         }
         return Products(
             [lambda: made, lambda: gridded(gridder.uncertainty, "standard_error")],

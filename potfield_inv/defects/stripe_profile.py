@@ -14,7 +14,7 @@ import scipy
 
 from potfield_inv.base.types import Array
 from potfield_inv.defects.findings import DRAWS
-from potfield_inv.fitting.whittle import non_negative_solve
+from potfield_inv.estimation.variances import non_negative_solve
 
 #: The line spacings that are tried, in steps of the profile. The first gives each row its own.
 _SPACINGS = np.r_[1, np.geomspace(1.5, 12, 20)]

@@ -10,9 +10,9 @@ import numpy as np
 import scipy
 
 from potfield_inv.base.types import Array
+from potfield_inv.estimation.vecchia import VecchiaFactor
 from potfield_inv.extension.kriging import Prior
 from potfield_inv.extension.neighbours import lattice_factor
-from potfield_inv.extension.vecchia import VecchiaFactor
 from potfield_inv.fitting.fit import fit_spectrum
 from potfield_inv.fitting.imprint import StatedLines
 from potfield_inv.fitting.model import SpectrumModel

@@ -12,8 +12,8 @@ import numpy as np
 
 from potfield_inv.base.numerics import rms
 from potfield_inv.base.types import Array, Shape, Spacing
+from potfield_inv.estimation.solver import conjugate_gradients
 from potfield_inv.extension.neighbours import lattice_factor
-from potfield_inv.extension.solver import conjugate_gradients
 from potfield_inv.fitting.model import SpectrumModel
 from potfield_inv.grids.knots import LogTable
 from potfield_inv.grids.wavenumbers import Wavenumbers

@@ -12,7 +12,7 @@ import pandas as pd
 
 from potfield_inv.base.threads import parallel_map, slices
 from potfield_inv.base.types import Array, Spacing
-from potfield_inv.extension.vecchia import VecchiaFactor, conditional_weights
+from potfield_inv.estimation.vecchia import VecchiaFactor, conditional_weights
 
 #: Neighbours are sought within this many nodes of a level.
 _REACH = 10

@@ -12,9 +12,9 @@ import scipy
 from potfield_inv.base.numerics import ramp, rising
 from potfield_inv.base.threads import together
 from potfield_inv.base.types import Array, Shape
+from potfield_inv.estimation.retry import with_more_noise
 from potfield_inv.extension.kriging import CLOSELY, ENOUGH, Kriging, Prior
 from potfield_inv.extension.periodic import KRIGED_WHOLE
-from potfield_inv.extension.retry import with_more_noise
 from potfield_inv.fitting.model import SpectrumModel
 from potfield_inv.grids.sampling import COARSENING, SMALL_GRID, coarsen, is_large
 from potfield_inv.grids.wavenumbers import Wavenumbers

@@ -8,10 +8,10 @@ import scipy
 from potfield_inv.base.checks import warn
 from potfield_inv.base.numerics import TINY
 from potfield_inv.base.types import Array, Shape
+from potfield_inv.estimation.retry import with_more_noise
 from potfield_inv.extension.margins import Tails, predict_margins
 from potfield_inv.extension.outline import predict_outline
 from potfield_inv.extension.periodic import PeriodicGrid
-from potfield_inv.extension.retry import with_more_noise
 from potfield_inv.fitting.far_field import FarField
 from potfield_inv.fitting.model import SpectrumModel
 from potfield_inv.fitting.split import Split

@@ -33,7 +33,10 @@ from potfield_inv.grids.labels import (
 from potfield_inv.grids.resample import resampled
 from potfield_inv.grids.restore import Label, arranged, as_given, labelled
 from potfield_inv.grids.wavenumbers import Wavenumbers
+from potfield_inv.scattered.estimate import Known
 from potfield_inv.scattered.field import fit_field
+from potfield_inv.scattered.heights import LoggedHeights
+from potfield_inv.scattered.layout import Coverage
 from potfield_inv.scattered.readings import Readings
 from potfield_inv.scattered.uncertainty import ErrorModel
 
@@ -150,7 +153,8 @@ def _between_surfaces(
         east[seen], north[seen], start[seen], values, np.ones(len(values))
     )
     targets = east[wanted], north[wanted], end[wanted]
-    fitted = fit_field(readings, targets=targets, noise=noise, lattice=checked.spacing)
+    known = Known(noise, LoggedHeights.USE, lattice=checked.spacing, targets=targets)
+    fitted = fit_field(readings, known, Coverage.of(readings.place))
     if fitted.clearance(*targets) < 0:
         warn(
             "The target seems to reach the sources in places. Their anomalies are kept, but "
@@ -165,7 +169,7 @@ def _between_surfaces(
     return _Continued(
         on_nodes(fitted),
         lambda: on_nodes(ErrorModel.of(fitted).standard_error),
-        {"noise_level": float(np.sqrt(fitted.layers.noise))},
+        {"noise_level": float(np.sqrt(fitted.estimate.model.white.variances.sum()))},
     )
 
 

@@ -8,9 +8,9 @@ import math
 from dataclasses import replace
 
 import numpy as np
-import scipy
 
 from potfield_inv.base.types import Array, Spacing
+from potfield_inv.estimation.variances import non_negative_solve
 from potfield_inv.fitting.errors import LineError, error_shapes
 from potfield_inv.fitting.layer import DEPTH_RATIO, layer_powers
 from potfield_inv.fitting.lines import FlightLines
@@ -44,22 +44,10 @@ _DIRECTION_SPREAD = 0.15
 #: Their most change in a round, and the most that one cell's misfit counts towards it, so
 #: that a poor first round does not throw them off.
 _LONGEST_STEP, _MOST_MISFIT = 0.3, 10
-#: Neighbouring layers are nearly alike; this much damping shares the power between them.
-_RIDGE = 1e-7
 #: The strongest signal nearby, for `POWER_RANGE`, is that within this many cells.
 _NEARBY = 100
 #: The least power of all, which keeps a constant grid's model finite.
 _LEAST_POWER = 1e-100
-
-
-def non_negative_solve(normal: Array, right: Array) -> Array:
-    """The x ≥ 0 that minimises x·normal·x / 2 − right·x."""
-    sizes = np.sqrt(normal.diagonal())
-    scale = 1 / np.where(sizes > 0, sizes, np.inf)
-    scaled = normal * scale * scale[:, None] + _RIDGE * np.eye(len(scale))
-    root = scipy.linalg.cholesky(scaled)
-    target = scipy.linalg.solve_triangular(root, right * scale, trans="T")
-    return scipy.optimize.nnls(root, target, maxiter=30 * len(scale))[0] * scale
 
 
 def _weights(cells: Bins, lines: FlightLines | None) -> Array:

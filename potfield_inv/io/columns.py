@@ -24,11 +24,11 @@ _PLACE_WORDS = {word for words in _USUAL.values() for word in words.split()} - {
 LABEL = re.compile(
     r"(fl(igh)?t_?)?line|flight|fid|station|date|time|id$|index|name", re.I
 )
+_NUMBERED = r"[ _]?(n[or]\.?|num(ber)?|id|name|label)?"
 _LINE = re.compile(
-    r"((fl(igh)?t|survey)[ _]?)?(line|profile|traverse)"
-    r"[ _]?(n[or]\.?|num(ber)?|id|name|label)?",
-    re.I,
+    r"((fl(igh)?t|survey)[ _]?)?(line|profile|traverse)" + _NUMBERED, re.I
 )
+_GROUP = re.compile(r"(fl(igh)?t|sortie|sensor|probe)" + _NUMBERED, re.I)
 #: A number with something after it, as in "57123.4 nT". Dates and times do not match.
 _MARKED_NUMBER = re.compile(r"[-+<>(]?\s*\d[\d.,' ]*[^\d:-]*\d?")
 #: Two pairs of coordinates tell of the same places if one leaves less than this share of
@@ -266,18 +266,31 @@ def data_columns(table: pd.DataFrame) -> list[str]:
         name
         for name in table
         if not LABEL.match(name)
+        and name not in group_columns(table)
         and not _PLACE_WORDS & set(words_of(name)[:1])
         and not _declared_unit(table, name)
         and _may_be_readings(table, name)
     ]
 
 
+def _label_columns(table: pd.DataFrame, pattern: re.Pattern[str]) -> list[str]:
+    """The columns with such a name, and with several labels of several readings each."""
+    named = (column for column in table if pattern.fullmatch(column))
+    return [c for c in named if 1 < table[c].nunique() < len(table) / _FEWEST_ON_LINE]
+
+
 def line_column(table: pd.DataFrame, name: str | None = None) -> str | None:
     """The one that was named; or else one named as usual, with lines of several readings."""
     if name is not None:
         return _column_called(table, name)
-    usual = (column for column in table if _LINE.fullmatch(column))
-    return next(
-        (c for c in usual if 1 < table[c].nunique() < len(table) / _FEWEST_ON_LINE),
-        None,
-    )
+    return next(iter(_label_columns(table, _LINE)), None)
+
+
+def group_columns(table: pd.DataFrame) -> list[str]:
+    """Those that say which flight or which sensor each reading is from."""
+    return [
+        name
+        for name in _label_columns(table, _GROUP)
+        if name != table.attrs.get("variable")
+        and (table[name].dtype.kind != "f" or not (table[name].dropna() % 1).any())
+    ]

@@ -83,7 +83,7 @@ def gridding(
     """
     grid = as_data_array(grid)
     sheet, units = Sheet.of(grid), grid.attrs.get("units")
-    is_levelled, scale = hasattr(gridder, "corrections_"), sheet.scale
+    is_levelled, scale = hasattr(gridder, "line_errors_"), sheet.scale
     figure, (tracks, mapped, *more, missed) = _panels(
         3 + is_levelled, np.array([sheet.tallness, 1])
     )
@@ -96,7 +96,7 @@ def gridding(
     if is_levelled:
         taken, spikes = gridder.line_errors_.ravel(), gridder.spikes_.ravel()
         dots = _dots(more[0], sheet, places, taken, _about_zero(taken))
-        maps.add_colourbar(dots, labelled("Offset, drift and heading error", units))
+        maps.add_colourbar(dots, labelled("Levels, drift and heading error", units))
         lag = f"a lag of {metres(abs(gridder.lag_))}" if gridder.lag_ else "no lag"
         more[0].set_title(f"Taken out, with {lag} and {spikes.sum():,} spikes (×)")
         more[0].plot(*places[:, spikes], "kx", markersize=4)

@@ -8,19 +8,34 @@ import pandas as pd
 import verde
 from sklearn.utils.validation import check_is_fitted
 
-from potfield_inv.base.checks import positive, warn
+from potfield_inv.base.checks import one_of, positive, warn
 from potfield_inv.base.messages import metres
 from potfield_inv.base.threads import use_workers
 from potfield_inv.base.types import Array
-from potfield_inv.scattered.readings import Readings
-from potfield_inv.scattered.survey import fit_readings, fit_survey
-from potfield_inv.scattered.uncertainty import ErrorModel
-from potfield_inv.scattered.validation import left_out
+from potfield_inv.scattered.block import Block
+from potfield_inv.scattered.estimate import Known
+from potfield_inv.scattered.heights import LoggedHeights
+from potfield_inv.scattered.log import (
+    Log,
+    between_pauses,
+    kinds_of_group,
+    numbered,
+    seconds,
+)
+from potfield_inv.scattered.readings import FEWEST, Readings
+from potfield_inv.scattered.survey import Survey, line_table
 
-#: Fewer readings cannot show a covariance.
-_FEWEST = 10
-#: The attributes that only a fit with lines has.
-_OF_LINES = ("corrections_", "lag_", "heading_error_", "line_errors_", "spikes_")
+#: The attributes that only a fit with lines, times or groups has.
+_OF_TRACKS = (
+    "corrections_",
+    "heading_error_",
+    "lag_",
+    "levels_",
+    "line_errors_",
+    "spikes_",
+    "track_errors_",
+    "track_noise_",
+)
 
 
 def _points(coordinates: Any) -> tuple[Array, ...]:
@@ -50,17 +65,23 @@ def _readings(coordinates: Any, data: Any, weights: Any) -> tuple[Readings, Arra
         raise ValueError(
             "Some readings have a blank or infinite coordinate. Drop them first."
         )
-    if used.sum() < _FEWEST:
-        raise ValueError(f"At least {_FEWEST} readings are needed, not {used.sum()}.")
+    if used.sum() < FEWEST:
+        raise ValueError(f"At least {FEWEST} readings are needed, not {used.sum()}.")
     east, north, height = (along[used] for along in points)
     readings = Readings(
         east, north, height, values[used], weights[used] / weights[used].mean()
     )
-    if not readings.extent:
-        raise ValueError(
-            "All the readings are at one place, so they cannot be gridded."
-        )
     return readings, used
+
+
+def _of_used(name: str, values: Any, used: Array) -> Array:
+    """The labels or times of the readings that count."""
+    values = np.asarray(values)
+    if values.shape != used.shape:
+        raise ValueError(
+            f"{name} must have the data's shape, {used.shape}, not {values.shape}."
+        )
+    return values[used]
 
 
 class SpectralGridder(verde.base.BaseGridder):
@@ -69,12 +90,16 @@ class SpectralGridder(verde.base.BaseGridder):
     It stands in for :class:`harmonica.EquivalentSources`. Layers of sources and
     the noise are fitted by maximum likelihood, and the field is kriged in three
     dimensions, each reading at its own height. No dense matrix is built. Given the
-    readings' lines, it levels them too.
+    readings' lines, times or groups, it levels them too, and allows for errors that
+    follow the track.
 
     Parameters
     ----------
     noise : float, optional
         The standard deviation of a reading of average weight, if it is known.
+    logged_heights : {"test", "use", "ignore"}
+        By default the heights are tested against the readings, and are not used if they
+        seem to be a GPS's wander. The other two choices force the answer.
     workers : int, optional
         Threads to use; by default, one for each CPU this process may run on.
 
@@ -83,19 +108,32 @@ class SpectralGridder(verde.base.BaseGridder):
     region_ : tuple
         West, east, south and north limits of the readings.
     noise_level_ : float
-        The noise's standard deviation, with any signal too fine to resolve.
+        The standard deviation of a reading's random errors, with any signal too fine to
+        resolve. It includes ``track_noise_``.
     depth_ : float
         Metres from the lowest reading down to the shallowest fitted sources.
-    corrections_ : pandas.DataFrame
-        After a fit with ``lines``, as are those below: a row for each line. Its
-        ``offset``, its ``heading_error``, and its ``drift`` from start to end were taken
-        out of its readings.
+    uses_heights_ : bool
+        False if the survey was taken to be level, or to follow smooth ground.
+    line_errors_ : array
+        After a fit with ``lines``, ``times`` or ``groups``, as are those below. For each
+        reading, the systematic error that was taken from it.
+    track_errors_ : array
+        For each reading, the estimate of its random error that follows the track. The
+        field does not hold that error either.
+    track_noise_ : float
+        The standard deviation of such errors.
+    spikes_ : array
+        For each reading, whether it was left out for a wild value or a wild position.
     lag_ : float
         Metres by which readings were logged late, and so were moved back.
     heading_error_ : float
         Half the difference in level between opposite headings.
-    line_errors_, spikes_ : array
-        For each reading: what was taken from it, and whether it was left out as a spike.
+    corrections_ : pandas.DataFrame
+        With ``lines``: a row for each line. Its ``offset``, its ``heading_error``, and its
+        ``drift`` from start to end were taken out of its readings. The offset includes the
+        level of the line's group.
+    levels_ : pandas.Series
+        With ``groups``: the mean offset of each group, by its kind and its label.
 
     Examples
     --------
@@ -114,14 +152,26 @@ class SpectralGridder(verde.base.BaseGridder):
     extra_coords_name = "upward"
 
     def __init__(
-        self, *, noise: float | None = None, workers: int | None = None
+        self,
+        *,
+        noise: float | None = None,
+        logged_heights: str = "test",
+        workers: int | None = None,
     ) -> None:
         super().__init__()
         self.noise = noise
+        self.logged_heights = logged_heights
         self.workers = workers
 
     def fit(
-        self, coordinates: Any, data: Any, weights: Any = None, *, lines: Any = None
+        self,
+        coordinates: Any,
+        data: Any,
+        weights: Any = None,
+        *,
+        lines: Any = None,
+        times: Any = None,
+        groups: Any = None,
     ) -> "SpectralGridder":
         """Fit the field to readings.
 
@@ -134,58 +184,103 @@ class SpectralGridder(verde.base.BaseGridder):
         weights : array, optional
             In proportion to one over each reading's variance.
         lines : array, optional
-            Each reading's line, as a number or a name. The readings must then be in the
-            order taken. Spikes are left out, and each line's offset and drift, the
-            heading error and the lag are estimated together with the field.
+            Each reading's line, as a number or a name. Wild readings are left out, and each
+            line's offset and drift, the heading error and the lag are estimated together
+            with the field.
+        times : array, optional
+            When each reading was taken, in seconds or as datetimes. Without them, readings
+            with ``lines`` or ``groups`` must be in the order taken.
+        groups : array or table, optional
+            Labels, such as flights or sensors, that each have a level of their own. Give
+            several kinds as the columns of a DataFrame, or as a dict or tuple of arrays.
         """
         readings, used = _readings(coordinates, data, weights)
         noise = None if self.noise is None else positive("noise", self.noise)
-        for name in _OF_LINES:
+        one_of("logged_heights", self.logged_heights, [*map(str, LoggedHeights)])
+        known = Known(noise, LoggedHeights(self.logged_heights))
+        for name in _OF_TRACKS:
             self.__dict__.pop(name, None)
         with use_workers(self.workers):
-            if lines is None:
-                self._field = fit_readings(readings, noise)
+            if lines is None and times is None and not kinds_of_group(groups):
+                self._survey = Survey.fit(readings, None, known)
             else:
-                self._fit_lines(readings, used, np.asarray(lines), noise)
-        self.region_ = verde.get_region((readings.east, readings.north))
-        self.depth_ = self._field.layers.depth
-        self.noise_level_ = float(np.sqrt(self._field.layers.noise))
-        self._errors: ErrorModel | None = None
+                self._fit_tracks(readings, used, known, lines, times, groups)
+            main = self._survey.blocks[0]
+            self.noise_level_ = main.noise_level()
+        mapped = readings.take(self._survey.used)
+        self.region_ = verde.get_region((mapped.east, mapped.north))
+        self.depth_ = main.field.estimate.model.depth
+        self.uses_heights_ = self._survey.uses_heights
         return self
 
-    def _fit_lines(
-        self, readings: Readings, used: Array, lines: Array, noise: float | None
+    def _fit_tracks(
+        self,
+        readings: Readings,
+        used: Array,
+        known: Known,
+        lines: Any,
+        times: Any,
+        groups: Any,
     ) -> None:
-        if lines.shape != used.shape:
-            raise ValueError(
-                f"lines must have the data's shape, {used.shape}, not {lines.shape}."
-            )
-        survey = fit_survey(readings, lines[used], noise)
-        self._field, self.corrections_ = survey.field, survey.table
-        self.lag_ = survey.errors.lag
-        self.heading_error_ = float(abs(survey.table.heading_error).max())
-        self.line_errors_ = np.full(used.shape, np.nan)
-        self.line_errors_[used] = survey.corrections
-        self.spikes_ = np.zeros(used.shape, bool)
-        self.spikes_[used] = survey.is_spike
+        order, line = np.arange(len(readings)), np.zeros(len(readings), int)
+        if times is not None:
+            times = seconds(_of_used("times", times, used))
+            order = np.argsort(times, kind="stable")
+            line[order] = between_pauses(times[order])
+        if lines is not None:
+            line, line_names = numbered(_of_used("lines", lines, used), "line")
+        labels = {
+            kind: _of_used("groups", values, used)
+            for kind, values in kinds_of_group(groups).items()
+        }
+        numbers = [numbered(values, "group")[0] for values in labels.values()]
+        log = Log(line, np.reshape(numbers, (-1, len(line))).T.astype(int), times)
+        self._survey = Survey.fit(readings, log, known, order)
 
-    def _at(
-        self, coordinates: Any, work: Callable[[Array, Array, Array], Array]
-    ) -> Array:
+        def as_given(values: Any, blank: Any = np.nan) -> Array:
+            out = np.full(used.shape, blank)
+            out[used] = values
+            return out
+
+        found = self._survey.corrections(len(readings))
+        main = self._survey.blocks[0].field.estimate
+        assert main.errors
+        self.spikes_ = as_given(found.total.isna(), False)
+        self.line_errors_ = as_given(found.total[order].ffill().bfill().sort_index())
+        self.track_errors_ = as_given(found.along_track.fillna(0))
+        self.track_noise_ = float(np.sqrt(main.model.track.variances.sum()))
+        self.lag_ = main.errors.lag
+        self.heading_error_ = float(found.heading_error.abs().max())
+        if lines is not None:
+            table = line_table(found, readings.place, line)
+            self.corrections_ = table.set_axis(pd.Index(line_names, name="line"))
+        if labels:
+            self.levels_ = pd.concat(
+                {
+                    k: found.offset.groupby(v, sort=False).mean()
+                    for k, v in labels.items()
+                },
+                names=["kind", "label"],
+            )
+
+    def _at(self, coordinates: Any, work: Callable[..., Array]) -> Array:
         check_is_fitted(self, ["region_"])
         points = _points(coordinates)
         known = np.isfinite(points).all(0)
         east, north, height = (along[known] for along in points)
+        values, below = np.empty(len(east)), 0.0
+        with use_workers(self.workers):
+            for block, own in self._survey.by_block((east, north, height)):
+                values[own] = work(block, east[own], north[own], height[own])
+                below = max(below, -block.clearance(east[own], north[own], height[own]))
+        if below:
+            warn(
+                f"Some points lie {metres(below)} below the fitted sources, where the "
+                "field cannot be known. Their anomalies are kept, but only partly "
+                "sharpened, and their error bars are too small."
+            )
         out = np.full(known.shape, np.nan)
-        if known.any():
-            if (below := -self._field.clearance(east, north, height)) > 0:
-                warn(
-                    f"Some points lie {metres(below)} below the fitted sources, where the "
-                    "field cannot be known. Their anomalies are kept, but only partly "
-                    "sharpened, and their error bars are too small."
-                )
-            with use_workers(self.workers):
-                out[known] = work(east, north, height)
+        out[known] = values
         return out
 
     def predict(self, coordinates: Any) -> Array:
@@ -194,18 +289,14 @@ class SpectralGridder(verde.base.BaseGridder):
         Anomalies from sources near or above a point are continued only part of the
         way to it. Far from the readings the field fades to their regional level.
         """
-        return self._at(coordinates, lambda *points: self._field(*points))
+        return self._at(coordinates, Block.predict)
 
     def uncertainty(self, coordinates: Any) -> Array:
         """The standard error of :meth:`predict` at (easting, northing, upward).
 
         It grows between lines, outside the survey, downward, and over strong anomalies.
         """
-        return self._at(coordinates, self._standard_error)
-
-    def _standard_error(self, east: Array, north: Array, height: Array) -> Array:
-        self._errors = self._errors or ErrorModel.of(self._field)
-        return self._errors.standard_error(east, north, height)
+        return self._at(coordinates, Block.standard_error)
 
     def left_out(self) -> pd.DataFrame:
         """Predict every fourth line from the others; without lines, every fourth reading.
@@ -219,9 +310,8 @@ class SpectralGridder(verde.base.BaseGridder):
         """
         check_is_fitted(self, ["region_"])
         with use_workers(self.workers):
-            out, misfit = left_out(self._field)
-        where = {"easting": out.east, "northing": out.north, "upward": out.height}
-        return pd.DataFrame(where | {"reading": out.value, "misfit": misfit})
+            tables = [block.left_out() for block in self._survey.blocks]
+        return pd.concat(tables, ignore_index=True)
 
     def grid(
         self, coordinates: Any = None, *, upward: float | None = None, **kwargs: Any

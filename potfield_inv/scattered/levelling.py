@@ -1,148 +1,186 @@
-"""Each line's offset and drift, the heading error and the lag, together with the field.
+"""Systematic errors, each a set of columns whose effects share a fitted variance.
 
-Vecchia's factor whitens the field, so what is left of the errors is found by plain least
-squares. A tie line needs no special care: where it crosses a line, the field predicts one
-from the other closely, and so that place counts for much.
+They are a level for each group, an offset and a drift for each run, a step between one run and
+the next, the heading error, and the lag. Vecchia's factor whitens the field, so they are found
+by generalised least squares. A tie line needs no special care: where it crosses a line, the
+field predicts one from the other closely, and so that place counts for much.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy
 
-from potfield_inv.base.progress import report
+from potfield_inv.base.numerics import TINY
 from potfield_inv.base.types import Array
-from potfield_inv.scattered.groups import scattered_factor
-from potfield_inv.scattered.lag import further_lag
-from potfield_inv.scattered.layers import Layers
-from potfield_inv.scattered.likelihood import rough_layers
-from potfield_inv.scattered.line_fit import (
-    DRIFT,
-    HEADING,
-    KINDS,
-    OFFSET,
-    POLYNOMIAL,
-    fit_lines,
+from potfield_inv.estimation.groups import Groups
+from potfield_inv.estimation.least_squares import (
+    TAILS,
+    Effects,
+    NormalEquations,
+    fit_effects,
 )
-from potfield_inv.scattered.misplacement import with_errors_of_position
-from potfield_inv.scattered.plane import Plane
-from potfield_inv.scattered.tracks import LineReadings
+from potfield_inv.scattered.model import NO_LEVELS, Model
+from potfield_inv.scattered.smoothing import Smoother
+from potfield_inv.scattered.tracks import TrackReadings
 
 #: With more lines than this, their equations are too many to solve whole.
 MOST_LINES = 3000
-#: Forerunners of each reading: enough to reach the next lines, at the scales that show them.
-_NEIGHBOURS = 20
-#: The levels, the lag and the layers are fitted in turn, up to this many times. They are
-#: settled once the levels move by under a standard error, and the lag by under this share of
-#: the line spacing.
-_MOST_TURNS, _SETTLED_LAG = 6, 0.04
-#: The finest readings add little. This many are used, or this share if that is more.
-_ENOUGH, _LEAST_SHARE = 50_000, 1 / 4
-#: The field is free to hold any polynomial of this degree, so that the lines' errors never do.
-_FREE_DEGREE = 3
+#: The kinds of effect. Each labelling of the runs, and then each step, is one more.
+_OFFSET, _DRIFT, _HEADING, _LAG, _GROUPS = range(5)
+#: The lag's column is a finite difference over this share of the depth to the sources.
+_NUDGE = 1e-3
+#: No ground is taken to be quieter than this share of what the model expects.
+_QUIETEST = 1e-2
+#: Rounds of reweighting the readings.
+_ROUNDS = 2
 
 
 @dataclass(frozen=True)
-class LineErrors:
-    """What was taken out of the readings."""
+class SystematicErrors:
+    """What is taken out of the readings."""
 
-    #: For each line: at its middle, the change from its start to its end, and the variance
-    #: that is left in the first.
-    offsets: Array
+    #: For each run: its level at its middle, the change from its start to its end, and the
+    #: variance that is left in the first.
+    levels: Array
     drifts: Array
-    offset_variances: Array
+    level_variances: Array
     #: A reading is too high by the part of this, east + i·north, along its heading.
     heading: complex = 0
     #: Metres by which readings are logged late.
     lag: float = 0
 
-    def by_heading(self, heading: Array) -> Array:
-        return (np.conj(self.heading) * heading).real
+    def by_heading(self, readings: TrackReadings) -> Array:
+        return (np.conj(self.heading) * readings.heading).real
 
-    def taken_from(self, readings: LineReadings) -> LineReadings:
-        """With their levels mended. The lag is left."""
-        line = readings.line
-        errors = self.offsets[line] + self.drifts[line] * readings.along
-        errors += self.by_heading(readings.heading)
-        return replace(readings, value=readings.value - errors)
+    def at(self, readings: TrackReadings) -> Array:
+        of_run = self.levels[readings.run] + self.drifts[readings.run] * readings.along
+        return of_run + self.by_heading(readings)
+
+    def taken_from(self, readings: TrackReadings) -> TrackReadings:
+        moved = readings.moved_back(self.lag)
+        return replace(moved, value=readings.value - self.at(readings))
 
 
-def _design(readings: LineReadings, lines: int) -> "scipy.sparse.csr_array":
+def _design(readings: TrackReadings, runs: int) -> "scipy.sparse.csr_array":
     """A column for each offset, for each drift, and for the two parts of the heading error."""
-    count, line, heading = len(readings), readings.line, readings.heading
-    last = np.full(count, 2 * lines)
-    columns = np.column_stack([line, lines + line, last, last + 1])
+    count, run, heading = len(readings), readings.run, readings.heading
+    last = np.full(count, 2 * runs)
+    columns = np.column_stack([run, runs + run, last, last + 1])
     values = np.column_stack(
         [np.ones(count), readings.along, heading.real, heading.imag]
     )
     return scipy.sparse.csr_array(
         (values.ravel(), columns.ravel(), 4 * np.arange(count + 1)),
-        (count, 2 * lines + 2),
+        (count, 2 * runs + 2),
     )
 
 
-def _polynomials(readings: LineReadings) -> Array:
-    """On straightened lines, or a line's wander would pass for evidence of them."""
-    place = readings.straightened()
-    place = (place - place.mean()) / readings.extent
-    degrees = range(_FREE_DEGREE + 1)
-    powers = [(i, j) for i in degrees for j in degrees if i + j <= _FREE_DEGREE]
-    return np.column_stack([place.real**i * place.imag**j for i, j in powers])
+def _regional(readings: TrackReadings) -> Array:
+    """The columns of a plane, which the field is free to hold, so that the errors never do."""
+    place = (readings.place - readings.place.mean()) / readings.extent
+    return np.column_stack([np.ones(len(place)), place.real, place.imag])
 
 
-def _improved(
-    errors: LineErrors, readings: LineReadings, near: Array, layers: Layers
-) -> tuple[LineErrors, bool]:
-    """Better errors, and whether they have settled. The lag so far is already out."""
-    lines, layers = len(errors.offsets), with_errors_of_position(layers, readings)
-    factor = scattered_factor(readings, near, layers)
-    by_error = factor.matrix @ _design(readings, lines)
-    free = factor.whiten(_polynomials(readings))
-    kinds = np.repeat(KINDS, (lines, lines, 2, free.shape[1]))
-    before = factor.whiten(errors.taken_from(readings).value)
-    fit = fit_lines(
-        scipy.sparse.hstack([by_error, free], "csr"),
-        kinds,
-        factor.whiten(readings.value),
-        before,
-        near,
-        readings.value.var() + layers.noise,
+@dataclass(frozen=True)
+class _Levels:
+    """The equations, with effects added that each raise the level of some runs."""
+
+    equations: NormalEquations
+    kinds: Array
+    #: A row to each run and a column to each effect: what that effect adds to the run's level.
+    of_runs: Array
+
+    def with_level(self, is_raised: Array, kind: int) -> "_Levels":
+        shares = np.pad(1.0 * is_raised, (0, len(self.kinds) - len(is_raised)))
+        return _Levels(
+            self.equations.with_combination(shares),
+            np.r_[self.kinds, kind],
+            np.column_stack([self.of_runs, is_raised]),
+        )
+
+    def likeliest_step(self, effects: Effects) -> Array:
+        """The runs after the step in level that would gain the most."""
+        left, runs = self.equations.given(effects), len(self.of_runs)
+        evidence = left.right[:runs].cumsum()
+        information = left.matrix[:runs, :runs].cumsum(0).cumsum(1).diagonal()
+        gains = evidence[:-1] ** 2 / np.maximum(
+            information[:-1], 1e-9 * information.max() + TINY
+        )
+        return np.arange(runs) > gains.argmax()
+
+    def fitted(self) -> tuple["_Levels", Effects]:
+        """Steps are added one by one, for as long as each pays for itself.
+
+        In log likelihood, its size costs one (Akaike), and its place the logarithm of the choices.
+        """
+        levels, effects = self, fit_effects(self.equations, self.kinds)
+        runs = len(self.of_runs)
+        while runs > 2 and effects.priors[:runs].any():
+            more = levels.with_level(
+                levels.likeliest_step(effects), levels.kinds.max() + 1
+            )
+            trial = fit_effects(more.equations, more.kinds)
+            gain = levels.equations.cost(effects.priors) - more.equations.cost(
+                trial.priors
+            )
+            if not gain > 1 + np.log(runs):
+                break
+            levels, effects = more, trial
+        return levels, effects
+
+
+def fit_errors(
+    errors: SystematicErrors,
+    anomalies: TrackReadings,
+    groups: Groups,
+    model: Model,
+    labels: Sequence[Array],
+    smoother: Smoother,
+) -> tuple[SystematicErrors, float]:
+    """Better errors, by one step of Gauss and Newton's method; and the χ² of their change.
+
+    `labels` holds, for each kind of group, the number of each run's group.
+    """
+    model, runs = replace(model, levels=NO_LEVELS), len(errors.levels)
+    moved, mended = anomalies.moved_back(errors.lag), errors.taken_from(anomalies)
+    factor, nudge = model.factor(moved, groups), _NUDGE * model.depth
+    before = factor.whiten(mended.value)
+    # The lag moves the readings, so it changes the factor: both its errors and their variances.
+    nudged = model.factor(moved.moved_back(nudge), groups)
+    by_lag = (before - nudged.whiten(mended.value)) / nudge
+    narrowing = (
+        np.log(nudged.matrix.diagonal() / factor.matrix.diagonal()).sum() / nudge
     )
-    better = LineErrors(
-        offsets=fit.sizes[kinds == OFFSET],
-        drifts=fit.sizes[kinds == DRIFT],
-        offset_variances=fit.covariance.diagonal()[kinds == OFFSET],
-        heading=complex(*fit.sizes[kinds == HEADING]),
+    plane = factor.whiten(_regional(moved))
+    design = scipy.sparse.hstack(
+        [factor.whiten(_design(moved, runs)), np.column_stack([by_lag, plane])], "csr"
     )
-    mended = better.taken_from(readings)
-    change = fit.weights @ (factor.whiten(mended.value) - before) ** 2
-    further = further_lag(mended, near, layers, fit, is_believed=bool(errors.lag))
-    is_settled = change < max(fit.determined[:POLYNOMIAL].sum(), 1)
-    is_settled &= abs(further) < _SETTLED_LAG * readings.line_spacing
-    return replace(better, lag=errors.lag + further), bool(is_settled)
-
-
-def levelled(
-    readings: LineReadings,
-    near: Array,
-    regional: Plane,
-    layers: Layers,
-    noise_is_known: bool,
-) -> tuple[LineReadings, LineErrors, Layers]:
-    """The mended anomalies over the `regional`, their errors, and their layers."""
-    errors = LineErrors(*np.zeros((3, readings.line.max() + 1)))
-    count = max(_ENOUGH, int(_LEAST_SHARE * len(readings)))
-    coarse = readings.first(count)
-    near = near[:count, :_NEIGHBOURS]
-    moved = regional.taken_from(coarse)
-    for turn in range(_MOST_TURNS):
-        report("Levelling", turn / _MOST_TURNS)
-        errors, is_settled = _improved(errors, moved, near, layers)
-        moved = regional.taken_from(coarse.moved_back(errors.lag))
-        layers = rough_layers(errors.taken_from(moved), near, layers, noise_is_known)
-        if is_settled:
-            break
-        if errors.lag:  # Neighbours suit the places that they were chosen at.
-            near = moved.forerunners(_NEIGHBOURS)
-    moved = regional.taken_from(readings.moved_back(errors.lag))
-    return errors.taken_from(moved), errors, layers
+    own = design[:, : -plane.shape[1]]
+    white, left = factor.whiten(moved.value) + errors.lag * by_lag, before
+    kinds = np.repeat([_OFFSET, _DRIFT, _HEADING, _LAG], (runs, runs, 2, 1))
+    for _ in range(_ROUNDS):
+        # Quiet ground shows an error far better than anomalies do, and so is weighted up.
+        local = smoother.as_map(smoother.mean(left**2)).at(anomalies.place) + _QUIETEST
+        weights = (TAILS + 1) / (TAILS * local + left**2)
+        equations = NormalEquations.of(design, white, weights).with_free(plane.shape[1])
+        equations.right[-1] += narrowing
+        # Lines that all run one way say nothing of the lag, but it is shorter than they are.
+        equations.matrix[-1, -1] += anomalies.extent**-2
+        levels = _Levels(equations, kinds, np.eye(runs, len(kinds)))
+        for kind, label in enumerate(labels, _GROUPS):
+            for group in np.unique(label):
+                levels = levels.with_level(label == group, kind)
+        levels, effects = levels.fitted()
+        sizes = effects.sizes[: len(kinds)].copy()
+        sizes[:runs] = levels.of_runs @ effects.sizes
+        left = white - own @ sizes
+    better = SystematicErrors(
+        levels=sizes[:runs],
+        drifts=sizes[kinds == _DRIFT],
+        level_variances=effects.covariance.diagonal()[:runs],
+        heading=complex(*sizes[kinds == _HEADING]),
+        lag=float(sizes[-1]),
+    )
+    return better, float(weights @ (left - before) ** 2)

@@ -11,7 +11,7 @@ import scipy
 
 from potfield_inv.base.types import Array
 from potfield_inv.scattered.field import HarmonicField
-from potfield_inv.scattered.layers import Layers
+from potfield_inv.scattered.model import Model
 from potfield_inv.scattered.readings import Readings
 
 #: A high point feels the whole survey, so it is kriged from this many of the coarsest readings.
@@ -35,7 +35,7 @@ def _one_sidedness(place: Array) -> Array:
 
 @dataclass(frozen=True)
 class Outside:
-    layers: Layers
+    model: Model
     overview: Readings
     #: The lower Cholesky factor of their covariance.
     root: Array
@@ -47,25 +47,24 @@ class Outside:
     @classmethod
     def of(cls, readings: Readings, field: HarmonicField) -> "Outside":
         """For a field's readings, or block means of them, from coarse to fine."""
-        layers = field.layers
+        model = field.estimate.model
         overview, few = readings.first(_OVERVIEW), readings.first(_RIM_READINGS)
-        root = np.linalg.cholesky(layers.among(overview))
+        root = np.linalg.cholesky(model.among(overview))
         # The first readings' own factor is a corner of that.
         corner = root[:_RIM_READINGS, :_RIM_READINGS]
         inverse = scipy.linalg.cho_solve((corner, True), np.eye(len(corner)))
         misfit = inverse @ (few.value - field.level) / np.sqrt(inverse.diagonal())
         on_rim = _one_sidedness(few.place) ** _RIM_POWER
-        return cls(layers, overview, root, on_rim, misfit)
+        return cls(model, overview, root, on_rim, misfit)
 
     def variance(self, place: Array, height: Array, most: Array) -> Array:
         """At points where a few neighbours alone would leave the variance `most`."""
-        squared = abs(self.layers.stretched(self.overview.place - place[:, None])) ** 2
-        heights = np.broadcast_to(self.overview.height, squared.shape)
-        own, towards = self.layers.at_points(squared, heights, height)
+        squared = abs(self.overview.place - place[:, None]) ** 2
+        own, towards = self.model.at_points(place, height, self.overview)
         known = scipy.linalg.solve_triangular(self.root, towards.T, lower=True)
         expected = np.clip(own - (known**2).sum(0), 0, most)
         # The nearest parts of the rim count most.
-        above_sources = height[:, None] - self.layers.top
+        above_sources = height[:, None] - self.model.top
         shares = self.on_rim / (squared[:, : len(self.on_rim)] + above_sources**2)
         activity = shares @ self.misfit**2 / shares.sum(1)
         return expected * (_MODEL_SHARE + (1 - _MODEL_SHARE) * activity)

@@ -1,91 +1,127 @@
 """From readings as they were taken to a field, and an account of what was mended."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import scipy
 
+from potfield_inv.base.checks import warn
 from potfield_inv.base.types import Array
-from potfield_inv.scattered.field import HarmonicField, fit_field
-from potfield_inv.scattered.levelling import MOST_LINES, LineErrors
-from potfield_inv.scattered.mesh import MOST_NODES
-from potfield_inv.scattered.readings import Readings
-from potfield_inv.scattered.spikes import find_spikes
-from potfield_inv.scattered.tracks import LineReadings, on_lines
+from potfield_inv.scattered.block import Block
+from potfield_inv.scattered.estimate import Known
+from potfield_inv.scattered.heights import LoggedHeights
+from potfield_inv.scattered.layout import separate_blocks
+from potfield_inv.scattered.log import Log
+from potfield_inv.scattered.readings import FEWEST, Points, Readings
+from potfield_inv.scattered.tracks import fitted_lines
 
-#: Blocks are this share of the line spacing. Any finer, and the fit would follow the
-#: instrument's filter and the mis-ties more than the field between the lines.
-_BLOCK = 0.12
-#: They are used if they leave under this share of the readings.
-_WORTH_AVERAGING = 0.75
-#: With more readings than this, they are no smaller than the mesh's cells.
-_MANY = 50_000
+#: A point belongs to the block with the nearest of this many of its coarsest readings.
+_OUTLINE = 1000
 
 
 @dataclass(frozen=True)
-class LevelledSurvey:
-    field: HarmonicField
-    errors: LineErrors
-    #: For each reading: whether it was left out, and what was taken from it if not.
-    is_spike: Array
-    corrections: Array
-    #: A row for each line.
-    table: pd.DataFrame
+class Survey:
+    """Blocks that lie far apart say nothing of each other, so each is fitted alone."""
+
+    #: The largest comes first.
+    blocks: list[Block]
+    #: The indices of each one's readings among all.
+    members: list[Array]
+
+    @classmethod
+    def fit(
+        cls,
+        readings: Readings,
+        log: Log | None,
+        known: Known,
+        order: Array | None = None,
+    ) -> "Survey":
+        """`order` is that in which the readings were taken, if it is not their own."""
+        place = readings.place
+        order = np.arange(len(place)) if order is None else order
+        members = [
+            index
+            for index in (order[own] for own in separate_blocks(place[order]))
+            if len(index) >= FEWEST and (place[index] != place[index[0]]).any()
+        ]
+        if not members:
+            raise ValueError(
+                "All the readings are at one place, so they cannot be gridded."
+            )
+        if strays := len(readings) - sum(map(len, members)):
+            warn(
+                f"{strays:,} readings lie far from all the others, and were left out. Their "
+                "positions are probably wrong."
+            )
+        blocks = [
+            Block.fit(readings.take(index), log and log.take(index), known)
+            for index in members
+        ]
+        survey = cls(blocks, members)
+        if known.logged_heights is LoggedHeights.TEST and not survey.uses_heights:
+            warn(
+                "The readings do not change with their logged heights as a field would, so "
+                "those heights were not used. They may be a GPS's wander, or the sensor may "
+                "have followed the ground. To use them all the same, give "
+                'logged_heights="use" (--logged-heights use).'
+            )
+        return survey
+
+    @property
+    def used(self) -> Array:
+        """The indices of the readings that the field rests on."""
+        both = zip(self.blocks, self.members, strict=True)
+        return np.concatenate([index[block.used] for block, index in both])
+
+    @property
+    def uses_heights(self) -> bool:
+        return all(block.field.estimate.uses_heights for block in self.blocks)
+
+    def by_block(self, points: Points) -> Iterator[tuple[Block, Array]]:
+        """Each block, and which of the points are nearer to it than to any other."""
+        nearest = np.zeros(len(points[0]), int)
+        if len(self.blocks) > 1:
+            distances = []
+            for block in self.blocks:
+                few = block.field.estimate.anomalies.first(_OUTLINE)
+                tree = scipy.spatial.cKDTree(np.column_stack([few.east, few.north]))
+                distances.append(
+                    tree.query(np.column_stack(block.own_points(*points)[:2]))[0]
+                )
+            nearest = np.argmin(distances, 0)
+        for number in np.unique(nearest):
+            yield self.blocks[number], nearest == number
+
+    def corrections(self, count: int) -> pd.DataFrame:
+        """The parts of the error in each of the `count` readings; NaN if it was left out."""
+        parts = [
+            (table := block.corrections()).set_axis(index[table.index])
+            for block, index in zip(self.blocks, self.members, strict=True)
+        ]
+        return pd.concat(parts).reindex(np.arange(count))
 
 
-def fit_readings(readings: Readings, noise: float | None) -> HarmonicField:
-    """Readings that lie far closer along their lines than need be are averaged first."""
-    size = _BLOCK * readings.coverage()[1]
-    if len(readings) > _MANY:
-        area = np.ptp(readings.east) * np.ptp(readings.north)
-        size = max(size, np.sqrt(area / MOST_NODES))
-    if len(fewer := readings.reduced(size)) < _WORTH_AVERAGING * len(readings):
-        readings = fewer
-    return fit_field(readings, noise=noise)
-
-
-def _table(
-    readings: LineReadings, names: Array, errors: LineErrors, is_spike: Array
-) -> pd.DataFrame:
-    line, (middle, way) = readings.line, readings.fitted_lines()
-    counts = np.bincount(line)
-    columns = {
-        "readings": counts,
-        "spikes": np.bincount(line, is_spike).astype(int),
-        "easting": middle.real,
-        "northing": middle.imag,
-        "azimuth": (90 - np.angle(way, deg=True)).round(6) % 360,
-        "length": abs(way),
-        "offset": errors.offsets,
-        "offset_error": np.sqrt(errors.offset_variances),
-        "drift": errors.drifts,
-        "heading_error": np.bincount(line, errors.by_heading(readings.heading))
-        / counts,
-        "lag": errors.lag,
-    }
-    return pd.DataFrame(columns, pd.Index(names, name="line"))
-
-
-def fit_survey(
-    readings: Readings, labels: Array, noise: float | None
-) -> LevelledSurvey:
-    """For readings in the order taken, each with its line's label."""
-    line, names = pd.factorize(labels)
-    if (line < 0).any():
-        raise ValueError(
-            f"{np.count_nonzero(line < 0):,} readings have a blank for their line. Give "
-            "each a label, or drop them."
-        )
-    if len(names) > min(MOST_LINES, len(line) / 2):
-        raise ValueError(
-            f"There are {len(names):,} lines among {len(line):,} readings. Up to "
-            f"{MOST_LINES:,} can be levelled, of several readings each. Check that the labels "
-            "are those of lines, or fit the survey in parts."
-        )
-    tracks, is_spike = on_lines(readings, line), find_spikes(readings.value, line)
-    field = fit_readings(tracks.take(~is_spike), noise)
-    errors = field.line_errors
-    assert errors is not None
-    corrections = readings.value - errors.taken_from(tracks).value
-    table = _table(tracks, names, errors, is_spike)
-    return LevelledSurvey(field, errors, is_spike, corrections, table)
+def line_table(corrections: pd.DataFrame, place: Array, line: Array) -> pd.DataFrame:
+    """A row for each line, from the `corrections` of its readings."""
+    is_used = corrections.total.notna().to_numpy()
+    middle, way = fitted_lines(
+        place[is_used], line[is_used], corrections.along.to_numpy()[is_used]
+    )
+    counts = pd.DataFrame(
+        {
+            "readings": np.bincount(line),
+            "spikes": np.bincount(line, ~is_used).astype(int),
+        }
+    )
+    shapes = pd.DataFrame(
+        {
+            "easting": middle.real,
+            "northing": middle.imag,
+            "azimuth": (90 - np.angle(way, deg=True)).round(6) % 360,
+            "length": abs(way),
+        }
+    )
+    errors = corrections[["offset", "offset_error", "drift", "heading_error", "lag"]]
+    return counts.join([shapes, errors.groupby(line).mean()])

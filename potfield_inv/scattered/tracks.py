@@ -1,68 +1,68 @@
-"""Readings along lines: which line, how far along it, and in which direction."""
+"""Readings along tracks: which run, how far along it, and in which direction."""
 
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 import scipy
 
 from potfield_inv.base.numerics import TINY
 from potfield_inv.base.types import Array
+from potfield_inv.scattered.layout import Coverage
 from potfield_inv.scattered.readings import Readings
 
 #: A heading is taken over this many steps, which evens out the rounding of positions.
 _HEADING_STEPS = 11
 #: A step of this many times the usual is a jump, and no part of a line.
-_JUMP = 10
+JUMP = 10
 #: Readings follow a track if a step is under this share of their mean spacing, at least this
 #: well lined up with the next, and lines have this many readings on average.
 _LONGEST_STEP, _LEAST_ALIGNMENT, _FEWEST_ON_LINE = 1.2, 0.5, 10
+#: Separate tracks start this many of their longest lengths apart on the clock.
+_CLOCKS_APART = 4
 
 
 @dataclass(frozen=True)
-class LineReadings(Readings):
-    """Readings that were taken along lines."""
+class TrackReadings(Readings):
+    """Readings that were taken one after another."""
 
-    #: Each one's line, counted from zero.
-    line: Array
-    #: From -0.5 at the line's start to 0.5 at its end.
+    #: Each one's run, counted from zero in the order taken. A run is one sensor's readings on
+    #: one line.
+    run: Array
+    #: Metres along the run, and the same from -0.5 at its start to 0.5 at its end.
+    distance: Array
     along: Array
     #: The direction of travel, as a unit east + i·north.
     heading: Array
+    #: Seconds if the times are known, and otherwise metres. Errors that are correlated along the
+    #: track follow this. Tracks that share no such error lie far apart on it.
+    clock: Array
 
-    def _apart(self) -> list[Array]:
-        return [self.line]
+    def turned(self, turn: complex) -> Self:
+        return replace(super().turned(turn), heading=self.heading * turn)
 
-    def fitted_lines(self) -> tuple[Array, Array]:
-        """Each line's middle, and the way from its start to its end, by least squares."""
-        counts = np.maximum(np.bincount(self.line), 1)
-        mean = scipy.sparse.csr_array(
-            (1 / counts[self.line], (self.line, np.arange(len(self))))
+    def _blocks(self, size: float) -> list[Array]:
+        """Stretches of a run, of a whole number of its usual steps so that all are alike."""
+        step = usual_step(
+            np.diff(np.sort(self.distance + self.run * self.distance.max()))
         )
-        usual, centre = mean @ self.along, mean @ self.place
-        along = self.along - usual[self.line]
-        way = (
-            mean
-            @ (along * (self.place - centre[self.line]))
-            / (mean @ along**2 + 1e-12)
-        )
-        return centre - way * usual, way
+        step = step or size
+        steps = max(round(size / step), 1)
+        return [self.run, np.rint(self.distance / step) // steps]
 
-    def straightened(self) -> Array:
-        """The places, east + i·north, that the readings would have on straight lines."""
-        middle, way = self.fitted_lines()
-        return middle[self.line] + way[self.line] * self.along
-
-    @property
-    def line_spacing(self) -> float:
-        """Roughly, in metres: the survey's area over the length of its lines."""
-        spreads = np.linalg.eigvalsh(np.cov(self.east, self.north)).clip(0)
-        area = 12 * np.sqrt(spreads.prod())  # Of the rectangle that spreads as they do.
-        return float(area / max(abs(self.fitted_lines()[1]).sum(), self.extent))
-
-    def moved_back(self, lag: float) -> "LineReadings":
+    def moved_back(self, lag: float) -> Self:
         """To where the readings were truly taken, if they are logged this many metres late."""
-        place = self.place - lag * self.heading
-        return replace(self, east=place.real, north=place.imag)
+        return self.moved_to(self.place - lag * self.heading)
+
+
+def fitted_lines(place: Array, line: Array, along: Array) -> tuple[Array, Array]:
+    """Each line's middle, and the way from its start to its end, by least squares."""
+    counts = np.maximum(np.bincount(line), 1)
+    mean = scipy.sparse.csr_array((1 / counts[line], (line, np.arange(len(line)))))
+    usual, centre = mean @ along, mean @ place
+    along = along - usual[line]
+    way = mean @ (along * (place - centre[line])) / (mean @ along**2 + 1e-12)
+    return centre - way * usual, way
 
 
 def runs(line: Array, *within: Array) -> list[Array]:
@@ -71,14 +71,15 @@ def runs(line: Array, *within: Array) -> list[Array]:
     return np.split(order, np.flatnonzero(np.diff(line[order])) + 1)
 
 
-def _usual_step(steps: Array) -> float:
+def usual_step(steps: Array) -> float:
+    """The median size of the steps that are not zero."""
     moves = abs(steps[steps != 0])
     return float(np.median(moves)) if len(moves) else 0.0
 
 
 def _headings(place: Array) -> Array:
     steps = np.diff(place)
-    steps[abs(steps) > _JUMP * _usual_step(steps)] = 0
+    steps[abs(steps) > JUMP * usual_step(steps)] = 0
     both_sides = np.r_[0, steps] + np.r_[steps, 0]
     smooth = scipy.ndimage.convolve1d(
         both_sides, np.ones(_HEADING_STEPS), mode="constant"
@@ -86,25 +87,36 @@ def _headings(place: Array) -> Array:
     return smooth / (abs(smooth) + TINY)
 
 
-def on_lines(readings: Readings, line: Array) -> LineReadings:
-    """For readings in the order taken."""
+def _spread_evenly(times: Array) -> Array:
+    """A clock that ticks more slowly than the readings come gives several the same time."""
+    ticks, first = np.unique(times, return_index=True)
+    return np.interp(np.arange(len(times)), first, ticks)
+
+
+def on_tracks(
+    readings: Readings, run: Array, platform: Array, times: Array | None = None
+) -> TrackReadings:
+    """For readings in the order taken. The runs of one `platform` share its clock."""
     place = readings.place
-    along, heading = np.zeros(len(line)), np.zeros(len(line), complex)
-    for run in runs(line):
-        heading[run] = _headings(place[run])
-        ahead = (np.diff(place[run]) * heading[run][1:].conj()).real
-        distance = np.r_[0, np.cumsum(abs(ahead))]
-        along[run] = (distance - distance[-1] / 2) / (distance[-1] + TINY)
-    return LineReadings(**vars(readings), line=line, along=along, heading=heading)
+    distance, along, clock = np.zeros((3, len(run)))
+    heading = np.zeros(len(run), complex)
+    for index in runs(run):
+        heading[index] = _headings(place[index])
+        ahead = (np.diff(place[index]) * heading[index][1:].conj()).real
+        distance[index] = gone = np.r_[0, np.cumsum(abs(ahead))]
+        along[index] = (gone - gone[-1] / 2) / (gone[-1] + TINY)
+        clock[index] = gone if times is None else _spread_evenly(times[index])
+    clock += _CLOCKS_APART * np.ptp(clock) * (run if times is None else platform)
+    return TrackReadings(*vars(readings).values(), run, distance, along, heading, clock)
 
 
 def split_at_turns(east: Array, north: Array) -> Array | None:
     """A line's number for each reading; or None if they do not follow a track."""
     steps = np.diff(east + 1j * north)
-    usual = _usual_step(steps)
+    usual = usual_step(steps)
     if len(steps) < 2 * _FEWEST_ON_LINE or not usual:
         return None
-    is_jump = abs(steps) > _JUMP * usual
+    is_jump = abs(steps) > JUMP * usual
     units = np.where(is_jump, 0, np.sign(steps))
     # The survey's axes, from four times the angle, so that tie lines agree with the rest.
     smooth = scipy.ndimage.convolve1d(units, np.ones(_HEADING_STEPS), mode="constant")
@@ -115,7 +127,7 @@ def split_at_turns(east: Array, north: Array) -> Array | None:
     quadrant = counts.argmax(1)
     is_cut = is_jump | np.r_[False, np.diff(quadrant) != 0]
     line = np.r_[0, np.cumsum(_apart_by(is_cut, is_jump))]
-    spacing = np.sqrt(np.ptp(east) * np.ptp(north) / len(east))
+    spacing = np.sqrt(Coverage.of(east + 1j * north).area / len(east)) or np.inf
     alignment = np.mean(abs(smooth)) / _HEADING_STEPS
     is_track = usual < _LONGEST_STEP * spacing and alignment > _LEAST_ALIGNMENT
     return line if is_track and 0 < line[-1] < len(line) / _FEWEST_ON_LINE else None

@@ -13,20 +13,19 @@ import scipy
 from potfield_inv.base.progress import report
 from potfield_inv.base.threads import parallel_map, slices
 from potfield_inv.base.types import Array
+from potfield_inv.estimation.groups import in_groups
 from potfield_inv.scattered.field import HarmonicField
 from potfield_inv.scattered.folds import FOLDS, folds
-from potfield_inv.scattered.groups import Groups, batches, misfits
+from potfield_inv.scattered.model import Model, RunLevels
 from potfield_inv.scattered.outside import Outside
 from potfield_inv.scattered.readings import Readings
-from potfield_inv.scattered.tracks import LineReadings
+from potfield_inv.scattered.tracks import TrackReadings, usual_step
 
 #: Readings are averaged over this share of the depth to the sources, so that a few of them
 #: can stand for the many whose noise cancels.
 _BLOCK = 0.4
 #: Neighbours from the finest readings, and from each coarser set, of this share as many.
 _NEIGHBOURS, _COARSER = (14, 12, 8, 6), 1 / 4
-#: Forerunners from which each reading is predicted, to show how active its ground is.
-_FORERUNNERS = 20
 #: Predictions are about as hard if their variances are within this many e-folds.
 _ALIKE = 2
 #: The model's own variance counts as this many readings, so that a few lucky ones cannot
@@ -39,6 +38,20 @@ _SCALES, _COVERED, _TRIED = (0.6, 2.5), 0.955, 600
 _HINDSIGHT = 1.3
 #: Points whose neighbours are held at once, which bounds the memory.
 _POINTS_AT_ONCE = 20_000
+#: Points whose matrices are solved at once, so that they stay in the cache.
+_BATCH = 96
+
+
+def _block_size(readings: Readings, model: Model) -> float:
+    """Metres over which readings can be averaged, as if they were one at their middle."""
+    size = min(_BLOCK * model.depth, readings.extent / sum(_NEIGHBOURS))
+    if isinstance(readings, TrackReadings) and model.track.variances.any():
+        order = np.lexsort((readings.distance, readings.run))
+        speed = usual_step(np.diff(readings.distance[order])) / usual_step(
+            np.diff(readings.clock[order])
+        )
+        size = min(size, speed * model.track.shortest)
+    return size
 
 
 @dataclass(frozen=True)
@@ -46,8 +59,10 @@ class ErrorModel:
     """What `standard_error` needs of a field."""
 
     field: HarmonicField
+    #: The field's, with the errors that levelling leaves in each run.
+    model: Model
     readings: Readings
-    #: Of each reading's prediction from its forerunners; and its error over its deviation.
+    #: Of each reading's prediction from those before it; and its error over its deviation.
     log_variance: Array
     misfit: Array
     #: If the anomalies die away. A field that is busy everywhere is as the model has it.
@@ -56,20 +71,24 @@ class ErrorModel:
 
     @classmethod
     def of(cls, field: HarmonicField) -> "ErrorModel":
-        size = min(
-            _BLOCK * field.layers.depth, field.readings.extent / sum(_NEIGHBOURS)
-        )
-        readings = field.readings.reduced(size).coarse_to_fine()
-        near = readings.forerunners(_FORERUNNERS)
-        rows = np.arange(len(readings))
-        log_variance, misfit = misfits(readings, rows, near, field.layers)
+        model, levelled = field.estimate.model, field.estimate.errors
+        readings = field.estimate.anomalies
+        readings = readings.reduced(_block_size(readings, model))
+        order, groups = in_groups(readings.place)
+        readings = readings.take(order)
+        factor = model.factor(readings, groups)
+        log_variance = -2 * np.log(factor.matrix.diagonal())
+        misfit = factor.whiten(readings.value - field.level)
         outside = Outside.of(readings, field) if field.dies_away else None
-        model = cls(field, readings, log_variance, misfit, outside)
+        if levelled:
+            left = np.median(levelled.level_variances, keepdims=True)
+            model = replace(model, levels=RunLevels(left))
+        unscaled = cls(field, model, readings, log_variance, misfit, outside)
         fold = folds(readings)
-        errors = [model._errors_without(fold == number) for number in range(FOLDS)]
+        errors = [unscaled._errors_without(fold == number) for number in range(FOLDS)]
         scale = np.quantile(abs(np.concatenate(errors)), _COVERED) / 2
-        hindsight = _HINDSIGHT if field.line_errors else 1
-        return replace(model, scale=hindsight * float(np.clip(scale, *_SCALES)))
+        hindsight = _HINDSIGHT if levelled else 1
+        return replace(unscaled, scale=hindsight * float(np.clip(scale, *_SCALES)))
 
     def _errors_without(self, is_out: Array) -> Array:
         """Of some of these readings as the rest predict them, over their deviations."""
@@ -84,55 +103,39 @@ class ErrorModel:
             misfit=self.misfit[~is_out],
         )
         value, variance = rest._kriged(out.place, out.height)
-        return (out.value - value) / np.sqrt(
-            variance + self.field.layers.noise / out.weight
-        )
+        noise = self.model.white.at(out) + self.model.track.variances.sum()
+        return (out.value - value) / np.sqrt(variance + noise)
 
     def _neighbours(self, place: Array) -> Array:
         """The nearest readings of each set, from the finest to the coarsest."""
 
-        def stretched(places: Array) -> Array:
-            return self.field.layers.stretched(places).view(float).reshape(-1, 2)
+        def points(places: Array) -> Array:
+            return np.column_stack([places.real, places.imag])
 
         end, found = len(self.readings), []
         shares = [*[_COARSER] * (len(_NEIGHBOURS) - 1), 0]
         for wanted, share in zip(_NEIGHBOURS, shares, strict=True):
             start = max(min(int(share * end), end - wanted), 0)
             if count := min(wanted, end - start):
-                tree = scipy.spatial.cKDTree(stretched(self.readings.place[start:end]))
-                found.append(
-                    start + tree.query(stretched(place), range(1, count + 1))[1]
-                )
+                tree = scipy.spatial.cKDTree(points(self.readings.place[start:end]))
+                found.append(start + tree.query(points(place), range(1, count + 1))[1])
             end = start
         return np.hstack(found)
 
-    def _from_levelling(self, weights: Array, near: Array) -> Array | float:
-        """The variance that the lines' remaining offsets pass on."""
-        if not (self.field.line_errors and isinstance(self.readings, LineReadings)):
-            return 0
-        line = self.readings.line[near]
-        of_line = np.einsum("pmn,pn->pm", line[:, :, None] == line[:, None, :], weights)
-        return (weights * of_line * self.field.line_errors.offset_variances[line]).sum(
-            1
-        )
-
     def _kriged_from(self, place: Array, height: Array, near: Array) -> Array:
-        layers, chosen = self.field.layers, self.readings.take(near)
-        among = Groups(self.readings, near[:, 0], near[:, 1:], layers.stretch)
-        squared = abs(layers.stretched(chosen.place - place[:, None])) ** 2
+        model, chosen = self.model, self.readings.take(near)
+        squared = abs(chosen.place - place[:, None]) ** 2
         # How hard a point is to predict is judged at the height of the readings.
         own, towards = zip(
-            *(
-                layers.at_points(squared, chosen.height, h)
-                for h in (height, chosen.height[:, 0])
-            ),
+            *(model.at_points(place, h, chosen) for h in (height, chosen.height[:, 0])),
             strict=True,
         )
-        weights = np.linalg.solve(among.covariances(layers), np.stack(towards, -1))
+        among = model.matrices(self.readings, near)
+        weights = np.linalg.solve(among, np.stack(towards, -1))
         variance, at_readings = np.maximum(
             own - np.einsum("hpm,pmh->hp", towards, weights), 0
         )
-        hardness = np.log(at_readings + layers.noise / chosen.weight[:, 0])
+        hardness = np.log(at_readings + model.white.at(self.readings.take(near[:, 0])))
         alike = np.exp(
             -(((self.log_variance[near] - hardness[:, None]) / _ALIKE) ** 2) / 2
         )
@@ -149,7 +152,6 @@ class ErrorModel:
             # Going up only smooths what the readings miss. What it adds comes from outside.
             from_outside = self.outside.variance(place[up], height[up], added)
             variance[up] = (activity * at_readings)[up] + from_outside
-        variance += self._from_levelling(weights[..., 0], near)
         level = self.field.level
         value = level + (weights[..., 0] * (chosen.value - level)).sum(1)
         return np.array([value, variance])
@@ -159,13 +161,13 @@ class ErrorModel:
         near = self._neighbours(place)
         parts = parallel_map(
             lambda batch: self._kriged_from(place[batch], height[batch], near[batch]),
-            batches(*near.shape),
+            slices(len(near), _BATCH),
         )
         return np.hstack(parts)
 
     def standard_error(self, east: Array, north: Array, height: Array) -> Array:
         place, variances = east + 1j * north, np.empty(len(east))
-        above = height - self.field.ground.height_at(east, north)
+        above = self.field.above_ground(east, north, height)
         for block in slices(len(east), _POINTS_AT_ONCE):
             report("Working out error bars", block.start / len(east))
             variances[block] = self._kriged(place[block], above[block])[1]

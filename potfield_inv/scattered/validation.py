@@ -10,11 +10,11 @@ from potfield_inv.scattered.readings import Readings
 
 def left_out(field: HarmonicField) -> tuple[Readings, Array]:
     """Some of the levelled readings, and what the others' field leaves of them."""
-    is_out = folds(field.readings) == FOLDS // 2
-    out = field.readings.take(is_out)
-    height = out.height + field.ground.height_at(out.east, out.north)
-    out = replace(
-        out, height=height, value=out.value + field.regional.at(out.east, out.north)
-    )
-    rest = refitted(field, field.readings.take(~is_out))
-    return out, out.value - rest(out.east, out.north, out.height)
+    fitted = field.estimate
+    is_out = folds(fitted.anomalies) == FOLDS // 2
+    out = fitted.anomalies.take(is_out)
+    rest = refitted(field, fitted.anomalies.take(~is_out))
+    misfit = out.value - rest.anomaly(out.east, out.north, out.height)
+    height = out.height + fitted.ground.at(out.place)
+    value = out.value + fitted.regional.at(out.east, out.north)
+    return replace(out, height=height, value=value), misfit

@@ -5,10 +5,10 @@ from numpy.testing import assert_allclose
 from scipy import ndimage
 from synthetic import CELL, fractal, magnetic, noisy, ragged
 
+from potfield_inv.estimation.retry import with_more_noise
 from potfield_inv.extension.kriging import Kriging, Prior
 from potfield_inv.extension.outline import predict_outline
 from potfield_inv.extension.prediction import predict
-from potfield_inv.extension.retry import with_more_noise
 from potfield_inv.filtering.wiener import Wiener
 from potfield_inv.fitting.fit import fit_grid
 from potfield_inv.fitting.split import Split

@@ -4,9 +4,9 @@ from models import PoissonModel
 from numpy.testing import assert_allclose
 from synthetic import CELL, as_grid, ragged
 
+from potfield_inv.estimation.vecchia import conditional_weights
 from potfield_inv.extension.kriging import Prior
 from potfield_inv.extension.neighbours import lattice_factor
-from potfield_inv.extension.vecchia import conditional_weights
 
 
 def dense_covariance(prior, seen):

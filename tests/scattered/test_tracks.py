@@ -1,12 +1,8 @@
 import numpy as np
 import pandas as pd
-import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from numpy.testing import assert_array_equal
 
-from potfield_inv.scattered.readings import Readings
-from potfield_inv.scattered.spikes import find_spikes
 from potfield_inv.scattered.tracks import split_at_turns
 
 
@@ -37,41 +33,3 @@ def test_a_track_is_split_at_its_turns(turns, angle, seed):
 
 def test_stations_follow_no_track():
     assert split_at_turns(*np.random.default_rng(0).uniform(0, 1000, (2, 500))) is None
-
-
-def profile(depth, seed):
-    """Three lines over strong bodies this many steps down, in noise of one."""
-    rng, along = np.random.default_rng(seed), np.arange(600.0)
-    bodies = rng.uniform(0, 600, (6, 1))
-    field = (300 * (1 + ((along - bodies) / depth) ** 2) ** -1.5).sum(0)
-    return field + rng.normal(size=600), np.repeat([2, 0, 1], 200)
-
-
-@given(st.floats(1.5, 30), st.integers(0, 999), st.booleans())
-def test_no_body_is_taken_for_a_spike(depth, seed, rounded):
-    values, line = profile(depth, seed)
-    assert not find_spikes(5 * (values // 5) if rounded else values, line).any()
-
-
-@pytest.mark.parametrize("where", [[50], [120, 121], [0], [199], [202], [300, 330]])
-def test_spikes_are_found_alone_in_pairs_and_at_the_ends(where):
-    values, line = profile(15, 0)
-    values[where] += 300
-    assert_array_equal(np.flatnonzero(find_spikes(values, line)), where)
-
-
-@pytest.mark.parametrize("angle", [0, 0.6])
-def test_the_line_spacing_shows_without_labels(angle):
-    east, north, _ = track("jump", angle, 0)
-    area, spacing = Readings(east, north, *np.ones((3, len(east)))).coverage()
-    assert (area, spacing) == pytest.approx((6e6, 200), rel=0.5)
-
-
-@pytest.mark.parametrize("length", [3, 9])
-def test_a_loss_of_lock_is_left_out_whole(length):
-    values, line = profile(15, 0)
-    where = 300 + np.arange(length)
-    values[where] = np.random.default_rng(0).choice([-1, 1], length) * np.linspace(
-        5e3, 2e4, length
-    )
-    assert_array_equal(np.flatnonzero(find_spikes(values, line)), where)

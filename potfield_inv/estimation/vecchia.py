@@ -5,11 +5,13 @@ neighbours among those before it. The errors of those predictions are nearly ind
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import scipy
 
 from potfield_inv.base.types import Array
+from potfield_inv.estimation.covariance import Factor
 
 #: Rounding can leave a prediction with no error; it keeps this share of the variance.
 _LEAST_VARIANCE = 1e-15
@@ -41,11 +43,11 @@ def conditional_weights(row_of: Callable[[int], Array], members: int) -> Array:
     return np.roll(weights, 1, axis=0).T
 
 
-class VecchiaFactor:
+class VecchiaFactor(Factor):
     """A sparse L with LᵀL close to the inverse covariance.
 
-    Row i of `members` lists point i and then its neighbours, and that of `weights`
-    holds their `conditional_weights`.
+    Row i of `members` lists point i and the neighbours that predict it. That of `weights`
+    turns their values into the error of that prediction, at unit variance.
     """
 
     def __init__(self, members: Array, weights: Array) -> None:
@@ -57,33 +59,8 @@ class VecchiaFactor:
         )
         self._transpose = self.matrix.T
 
-    def whiten(self, values: Array) -> Array:
-        """L times `values`."""
+    def whiten(self, values: Any) -> Any:
         return self.matrix @ values
 
     def transposed(self, white: Array) -> Array:
-        """Lᵀ times `white`."""
         return self._transpose @ white
-
-
-class PatternedFactor(VecchiaFactor):
-    """The same, for a covariance to which a few broad `patterns`, as columns, are added.
-
-    Neighbours cannot show such a pattern, and each would cost a solve several steps.
-    """
-
-    def __init__(self, members: Array, weights: Array, patterns: Array) -> None:
-        super().__init__(members, weights)
-        self._directions, sizes, _ = np.linalg.svd(
-            self.matrix @ patterns, full_matrices=False
-        )
-        self._taken = 1 - 1 / np.hypot(1, sizes)
-
-    def _shrunk(self, white: Array) -> Array:
-        return white - self._directions @ (self._taken * (white @ self._directions))
-
-    def whiten(self, values: Array) -> Array:
-        return self._shrunk(super().whiten(values))
-
-    def transposed(self, white: Array) -> Array:
-        return super().transposed(self._shrunk(white))

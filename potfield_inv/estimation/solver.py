@@ -7,7 +7,7 @@ import numpy as np
 from potfield_inv.base.numerics import TINY, rms
 from potfield_inv.base.progress import report
 from potfield_inv.base.types import Array
-from potfield_inv.extension.vecchia import VecchiaFactor
+from potfield_inv.estimation.covariance import Factor
 
 #: A solve that needs more steps than this is quicker with more noise assumed.
 _MOST_STEPS = 150
@@ -15,12 +15,14 @@ _MOST_STEPS = 150
 
 def conjugate_gradients(
     multiply: Callable[[Array], Array],
-    factor: VecchiaFactor,
+    factor: Factor,
     data: Array,
     goal: float,
     stage: str,
 ) -> tuple[Array, float]:
     """Solve multiply(w) = data, until the RMS residual is `goal`; return both.
+
+    `multiply` applies the covariance, and its approximate `factor` is the preconditioner.
 
     The steps' own residuals do not fall steadily. So each step is mixed with those before it
     to leave the least (minimal residual smoothing), which gets there sooner, and is the best

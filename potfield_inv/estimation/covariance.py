@@ -1,0 +1,67 @@
+"""The three things that are asked of a covariance matrix C: to apply, whiten and solve."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from potfield_inv.base.types import Array
+
+
+class Covariance(Protocol):
+    """A covariance that can be applied, usually without forming its matrix."""
+
+    def apply(self, weights: Array) -> Array:
+        """C times `weights`."""
+
+
+class Factor(ABC):
+    """A matrix L for which LᵀL is the inverse of a covariance, exactly or nearly."""
+
+    @abstractmethod
+    def whiten(self, values: Any) -> Any:
+        """L times `values`, which makes them independent and of unit variance."""
+
+    @abstractmethod
+    def transposed(self, white: Array) -> Array:
+        """Lᵀ times `white`."""
+
+    def solve(self, values: Array) -> Array:
+        """The inverse of C times `values`."""
+        return self.transposed(self.whiten(values))
+
+
+@dataclass(frozen=True)
+class Diagonal:
+    """The covariance of independent errors."""
+
+    variances: Array
+
+    def apply(self, weights: Array) -> Array:
+        return self.variances * weights
+
+
+@dataclass(frozen=True)
+class Columns:
+    """X·Xᵀ: the covariance of X·β, if the effects β are independent and of unit variance."""
+
+    #: X, dense or sparse.
+    design: Any
+
+    def effects(self, weights: Array) -> Array:
+        """The best estimate of β, given the `weights` C⁻¹·d of the whole model."""
+        return weights @ self.design
+
+    def apply(self, weights: Array) -> Array:
+        return self.design @ self.effects(weights)
+
+
+@dataclass(frozen=True)
+class Sum:
+    """The covariance of a sum of independent parts."""
+
+    parts: Sequence[Covariance]
+
+    def apply(self, weights: Array) -> Array:
+        first, *rest = (part.apply(weights) for part in self.parts)
+        return sum(rest, first)

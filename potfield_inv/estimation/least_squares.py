@@ -1,0 +1,144 @@
+"""Generalised least squares for random effects, by Henderson's mixed-model equations.
+
+    d = X·β + s,    Cov(s) = C,    Cov(β) = D, which is diagonal
+    (XᵀC⁻¹X + D⁻¹)·β = XᵀC⁻¹d
+
+The effects of one kind share a variance, which is fitted by restricted maximum likelihood
+(REML). So a kind of effect that is not in the data is not taken out of them.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy
+
+from potfield_inv.base.numerics import TINY
+from potfield_inv.base.types import Array
+from potfield_inv.estimation.variances import fit_variances, without_doubtful
+
+#: The degrees of freedom of Student's t distribution, wherever a few values may stand far from
+#: the rest. Four is the usual choice for robust fits.
+TAILS = 4
+#: The effects get that distribution by reweighting, until no variance changes by this share.
+_MOST_REWEIGHTINGS, _SETTLED = 8, 0.3
+#: This share of an entry in the equations may be rounding.
+_ROUNDING = 1e-12
+
+
+@dataclass(frozen=True)
+class Effects:
+    """The estimates of β, and how well they are known."""
+
+    sizes: Array
+    covariance: Array
+    #: The diagonal of D.
+    priors: Array
+
+
+@dataclass(frozen=True)
+class NormalEquations:
+    """XᵀC⁻¹X and XᵀC⁻¹d."""
+
+    matrix: Array
+    right: Array
+
+    @classmethod
+    def of(cls, design: Any, data: Array, weights: Array) -> "NormalEquations":
+        """From a sparse design and data that are whitened, with a weight for each row."""
+        weighted = (scipy.sparse.diags_array(weights) @ design).T
+        return cls((weighted @ design).toarray(), weighted @ data)
+
+    def with_free(self, count: int) -> "NormalEquations":
+        """For the other effects, if the last `count` may have any size."""
+        kept, free = np.s_[:-count], np.s_[-count:]
+        inverse = np.linalg.pinv(self.matrix[free, free], _ROUNDING, hermitian=True)
+        follow = self.matrix[kept, free] @ inverse
+        matrix = self.matrix[kept, kept] - follow @ self.matrix[free, kept]
+        # What the free effects take whole must not be left negative by rounding.
+        matrix += _ROUNDING * np.diag(self.matrix.diagonal()[kept])
+        return NormalEquations(matrix, self.right[kept] - follow @ self.right[free])
+
+    def with_combination(self, shares: Array) -> "NormalEquations":
+        """With one more effect, whose column is X·shares."""
+        column = self.matrix @ shares
+        matrix = np.block([[self.matrix, column[:, None]], [column, shares @ column]])
+        return NormalEquations(matrix, np.r_[self.right, shares @ self.right])
+
+    def _factored(self, priors: Array) -> tuple[Array, Array, Array]:
+        """The effects with a variance, their deviations, and the Cholesky factor of their
+        equations in units of those deviations."""
+        present = np.flatnonzero(priors)
+        deviations = np.sqrt(priors[present])
+        scaled = self.matrix[present][:, present] * np.outer(deviations, deviations)
+        # Rounding must not undo the identity that keeps the matrix positive definite.
+        scaled[np.diag_indices_from(scaled)] += 1 + _ROUNDING * scaled.diagonal()
+        return present, deviations, np.linalg.cholesky(scaled)
+
+    def cost(self, priors: Array) -> float:
+        """The negative log likelihood, less its value with no effects."""
+        if not priors.any():
+            return 0
+        present, deviations, root = self._factored(priors)
+        right = deviations * self.right[present]
+        explained = scipy.linalg.solve_triangular(root, right, lower=True)
+        return float(np.log(root.diagonal()).sum() - explained @ explained / 2)
+
+    def solve(self, priors: Array) -> Effects:
+        """An effect whose prior variance is zero is zero."""
+        covariance = np.zeros(self.matrix.shape)
+        if priors.any():
+            present, deviations, root = self._factored(priors)
+            half = scipy.linalg.lapack.dtrtri(root, lower=True)[0] * deviations
+            covariance[np.ix_(present, present)] = half.T @ half
+        return Effects(covariance @ self.right, covariance, priors)
+
+    def given(self, effects: Effects) -> "NormalEquations":
+        """The same, with X·D·Xᵀ added to C. They say what any further effect would gain."""
+        present = np.flatnonzero(effects.priors)
+        columns = self.matrix[:, present]
+        follow = columns @ effects.covariance[np.ix_(present, present)]
+        matrix = self.matrix - follow @ columns.T
+        right = self.right - self.matrix @ effects.sizes
+        # For the effects that are present those differences lose their digits. These do not.
+        matrix[:, present] = follow / effects.priors[present]
+        matrix[present] = matrix[:, present].T
+        right[present] = effects.sizes[present] / effects.priors[present]
+        return NormalEquations(matrix, right)
+
+
+@dataclass(frozen=True)
+class _EffectsLikelihood:
+    equations: NormalEquations
+    #: The prior variances are these times the variances of the kinds: a column to each kind.
+    shares: Array
+
+    def cost(self, variances: Array) -> float:
+        return self.equations.cost(self.shares @ variances)
+
+    def scores(self, variances: Array) -> tuple[Array, Array]:
+        left = self.equations.given(self.equations.solve(self.shares @ variances))
+        gradient = (left.matrix.diagonal() - left.right**2) @ self.shares / 2
+        return gradient, self.shares.T @ left.matrix**2 @ self.shares / 2
+
+
+def fit_effects(equations: NormalEquations, kinds: Array) -> Effects:
+    """Estimate the effects, and the variance of each of their `kinds`.
+
+    Within a kind the effects have Student's distribution, so that a few may be far larger than
+    the rest. A kind that only chance suggests gets no variance.
+    """
+    members = (kinds[:, None] == np.unique(kinds)).astype(float)
+    shares, variances = members, np.zeros(members.shape[1])
+    for _ in range(_MOST_REWEIGHTINGS):
+        likelihood, before = _EffectsLikelihood(equations, shares), variances
+        variances = fit_variances(likelihood, before)[0]
+        if (abs(variances - before) <= _SETTLED * before).all():
+            break
+        effects = equations.solve(shares @ variances)
+        squares = effects.sizes**2 + effects.covariance.diagonal()
+        relative = (squares + TINY) / (members @ variances + TINY)
+        shares = members * ((TAILS + relative) / (TAILS + 1))[:, None]
+    # The weakest kinds are judged first, as a stronger kind may stand in for them.
+    variances = without_doubtful(likelihood, variances, np.argsort(variances))
+    return equations.solve(likelihood.shares @ variances)

@@ -1,0 +1,109 @@
+"""Variance components by maximum likelihood, with Fisher's method of scoring.
+
+The covariance is C = Σ θᵢ·Kᵢ, and no θᵢ may be negative. Each step of scoring is then one
+non-negative least-squares solve. A component that the data do not show gets a variance of zero.
+"""
+
+from typing import Protocol
+
+import numpy as np
+import scipy
+
+from potfield_inv.base.numerics import ramp
+from potfield_inv.base.types import Array
+
+#: Some components are nearly alike. This much damping shares the variance between them.
+_RIDGE = 1e-7
+#: The most steps of scoring, and the shares of a step that are tried in turn.
+_MOST_STEPS, _STEP_SHARES = 25, (1, 0.7, 0.3, 0.1)
+#: A gain in log likelihood of less than this has no statistical meaning.
+_SMALL_GAIN = 0.5
+#: A term is believed not at all, and wholly, if it gains this much log likelihood. For a single
+#: unknown that is about three and four standard errors.
+DOUBTED, BELIEVED = 3, 6
+
+
+class Likelihood(Protocol):
+    """Of some data, as a function of the variance components."""
+
+    def cost(self, variances: Array) -> float:
+        """The negative log likelihood, to within a constant."""
+
+    def scores(self, variances: Array) -> tuple[Array, Array]:
+        """The gradient of the cost, and Fisher's information matrix."""
+
+
+def non_negative_solve(normal: Array, right: Array) -> Array:
+    """The x ≥ 0 that minimises x·normal·x / 2 − right·x."""
+    sizes = np.sqrt(normal.diagonal())
+    scale = 1 / np.where(sizes > 0, sizes, np.inf)
+    scaled = normal * scale * scale[:, None] + _RIDGE * np.eye(len(scale))
+    root = scipy.linalg.cholesky(scaled)
+    target = scipy.linalg.solve_triangular(root, right * scale, trans="T")
+    return scipy.optimize.nnls(root, target, maxiter=30 * len(scale))[0] * scale
+
+
+def _without_negative_part(information: Array) -> Array:
+    """Rounding can leave the information matrix with slightly negative eigenvalues."""
+    sizes = np.sqrt(abs(information.diagonal()))
+    scales = np.outer(sizes, sizes)
+    values, vectors = np.linalg.eigh(information / np.where(scales > 0, scales, np.inf))
+    return vectors * values.clip(0) @ vectors.T * scales
+
+
+def fit_variances(
+    likelihood: Likelihood,
+    start: Array,
+    least: Array | float = 0,
+    free: Array | slice = np.s_[:],
+) -> tuple[Array, float]:
+    """The most likely variances, and their cost.
+
+    None falls under `least`, and those that are not `free` are held there.
+    """
+    variances = np.maximum(start, least)
+    cost = likelihood.cost(variances)
+    for _ in range(_MOST_STEPS if variances[free].size else 0):
+        gradient, information = likelihood.scores(variances)
+        information = _without_negative_part(information)
+        right = information @ (variances - least) - gradient
+        aim = least + np.zeros(len(variances))
+        aim[free] += non_negative_solve(information[free][:, free], right[free])
+        before = cost
+        for share in _STEP_SHARES:
+            trial = (1 - share) * variances + share * aim
+            if (trial_cost := likelihood.cost(trial)) < cost:
+                variances, cost = trial, trial_cost
+                break
+        if before - cost < _SMALL_GAIN:
+            break
+    return variances, cost
+
+
+def without_doubtful(
+    likelihood: Likelihood,
+    variances: Array,
+    doubted: Array,
+    least: Array | float = 0,
+    free: Array | bool = True,
+) -> Array:
+    """Take out those of the `doubted` components that chance could have given, one by one.
+
+    Each is weighted by what it adds to the log likelihood when the others are fitted anew (the
+    likelihood-ratio test). So the answer changes smoothly with the data.
+    """
+    # A component that is gone may not come back to stand in for the next.
+    is_doubted = np.isin(np.arange(len(variances)), doubted)
+    free = free & ~(is_doubted & (variances == 0))
+    for each in doubted:
+        if not variances[each]:
+            continue
+        others = np.arange(len(variances)) != each
+        without, cost = fit_variances(
+            likelihood, variances * others, least, free & others
+        )
+        gain = cost - likelihood.cost(variances)
+        belief = ramp((gain - DOUBTED) / (BELIEVED - DOUBTED))
+        variances = belief * variances + (1 - belief) * without
+        free[each] = belief > 0
+    return variances

@@ -1,0 +1,126 @@
+"""One connected block of a survey: its field, and what was taken out of its readings."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from potfield_inv.base.numerics import rms
+from potfield_inv.base.types import Array
+from potfield_inv.scattered.estimate import Known
+from potfield_inv.scattered.field import HarmonicField, fit_field
+from potfield_inv.scattered.layout import Coverage, best_turn
+from potfield_inv.scattered.log import Log, combined
+from potfield_inv.scattered.mesh import MOST_NODES
+from potfield_inv.scattered.readings import Points, Readings
+from potfield_inv.scattered.tracks import TrackReadings, on_tracks
+from potfield_inv.scattered.uncertainty import ErrorModel
+from potfield_inv.scattered.validation import left_out
+from potfield_inv.scattered.wild import without_wild
+
+#: Readings are averaged over this share of the line spacing. Any finer, and the fit would follow
+#: the instrument's filter and the mis-ties more than the field between the lines.
+_BLOCK = 0.12
+#: With more readings than this, they are averaged at least over the mesh's cells.
+_MANY = 50_000
+#: Means are used if they leave under this share of the readings.
+_WORTH_AVERAGING = 0.75
+#: Places are rounded to this many binary digits of the survey's extent. Those on a regular pattern
+#: lie on the edges of blocks, where errors of arithmetic would decide their side.
+_PLACE_BITS = 26
+#: The misfit is measured on up to this many readings.
+_CHECKED = 20_000
+
+
+def _averaged(readings: Readings, coverage: Coverage) -> Readings:
+    """Readings that lie far closer along their lines than need be are averaged."""
+    size = _BLOCK * coverage.spacing
+    if len(readings) > _MANY:
+        size = max(size, np.sqrt(coverage.area / MOST_NODES) or coverage.length / _MANY)
+    fewer = readings.reduced(size) if size else readings
+    return fewer if len(fewer) < _WORTH_AVERAGING * len(readings) else readings
+
+
+@dataclass(frozen=True)
+class Block:
+    """It is fitted in a frame of its own, turned so that a corridor lies along an axis."""
+
+    turn: complex
+    field: HarmonicField
+    #: Which of the given readings were used, and those readings in the block's frame.
+    used: Array
+    readings: Readings
+
+    @classmethod
+    def fit(cls, readings: Readings, log: Log | None, known: Known) -> "Block":
+        quantum = 2 ** (np.round(np.log2(readings.extent)) - _PLACE_BITS)
+        readings = readings.moved_to(np.round(readings.place / quantum) * quantum)
+        used = np.arange(len(readings))
+        if log:
+            used, run = without_wild(readings, combined(log.line, *log.groups.T))
+            log, first = log.take(used), np.unique(run, return_index=True)[1]
+            platform = combined(0 * run, *log.groups.T)
+            readings = on_tracks(readings.take(used), run, platform, log.times)
+            known = replace(known, labels=list(log.groups[first].T))
+        turn = best_turn(readings.place)
+        readings = readings.turned(turn)
+        coverage = Coverage.of(readings.place)
+        field = fit_field(_averaged(readings, coverage), known, coverage)
+        return cls(turn, field, used, readings)
+
+    def own_points(self, east: Array, north: Array, height: Array) -> Points:
+        place = (east + 1j * north) * self.turn
+        return place.real, place.imag, height
+
+    def predict(self, *points: Array) -> Array:
+        return self.field(*self.own_points(*points))
+
+    def clearance(self, *points: Array) -> float:
+        return self.field.clearance(*self.own_points(*points))
+
+    @cached_property
+    def _error_model(self) -> ErrorModel:
+        return ErrorModel.of(self.field)
+
+    def standard_error(self, *points: Array) -> Array:
+        return self._error_model.standard_error(*self.own_points(*points))
+
+    def left_out(self) -> pd.DataFrame:
+        out, misfit = left_out(self.field)
+        out = out.turned(1 / self.turn)
+        where = {"easting": out.east, "northing": out.north, "upward": out.height}
+        return pd.DataFrame(where | {"reading": out.value, "misfit": misfit})
+
+    def corrections(self) -> pd.DataFrame:
+        """For each reading that was used, the parts of its error."""
+        readings, errors = self.readings, self.field.estimate.errors
+        assert errors and isinstance(readings, TrackReadings)
+        columns = {
+            "total": errors.at(readings),
+            "offset": errors.levels[readings.run],
+            "offset_error": np.sqrt(errors.level_variances[readings.run]),
+            "drift": errors.drifts[readings.run],
+            "heading_error": errors.by_heading(readings),
+            "lag": errors.lag,
+            "along_track": self.field.track_errors(readings.clock),
+            "along": readings.along,
+        }
+        return pd.DataFrame(columns, self.used)
+
+    def noise_level(self) -> float:
+        """Of a reading of unit weight: the model's, or the readings' misfit if that is more."""
+        fitted = self.field.estimate
+        some = np.random.default_rng(0).permutation(len(self.readings))[:_CHECKED]
+        readings = self.readings.take(some)
+        if fitted.errors and isinstance(readings, TrackReadings):
+            readings = fitted.errors.taken_from(readings)
+        above = self.field.above_ground(readings.east, readings.north, readings.height)
+        if not fitted.uses_heights:
+            above = np.full(len(above), fitted.model.layers.datum)
+        left = fitted.regional.taken_from(readings).value
+        left -= self.field.anomaly(readings.east, readings.north, above)
+        modelled = (
+            fitted.model.white.variances.sum() + fitted.model.track.variances.sum()
+        )
+        return max(float(np.sqrt(modelled)), rms(left * np.sqrt(readings.weight)))

@@ -1,0 +1,175 @@
+"""From readings to their model, and to the systematic errors in them.
+
+    reading = field + systematic errors + errors along the track + white noise
+
+The variances and the systematic errors depend on each other, so they are fitted in turn.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from potfield_inv.base.progress import report
+from potfield_inv.base.types import Array, Spacing
+from potfield_inv.estimation.groups import TARGETS, Groups, in_groups
+from potfield_inv.estimation.least_squares import TAILS
+from potfield_inv.scattered.amplitude import local_smoother, with_local_amplitude
+from potfield_inv.scattered.heights import LoggedHeights, best_geometry
+from potfield_inv.scattered.layout import Coverage
+from potfield_inv.scattered.levelling import SystematicErrors, fit_errors
+from potfield_inv.scattered.likelihood import Fitter, first_guess
+from potfield_inv.scattered.model import NO_LEVELS, Model
+from potfield_inv.scattered.plane import Plane
+from potfield_inv.scattered.readings import AnyReadings, Points, Readings
+from potfield_inv.scattered.smoothing import SmoothMap
+from potfield_inv.scattered.strike import with_local_strike
+from potfield_inv.scattered.tracks import TrackReadings
+
+#: The errors and the variances are fitted in turn at most this many times.
+_MOST_TURNS = 6
+#: They have settled when the χ² of their change is under this, and this more for each run.
+_SETTLED, _SETTLED_EACH = 2, 0.05
+#: The finest readings add little to the errors. This many are used, or this share if more.
+_ENOUGH, _LEAST_SHARE = 50_000, 1 / 4
+#: A swing must raise the log likelihood by this much, as it is chosen among many periods.
+_SWING_ADVANTAGE = 15
+#: The deep layers may vary this many times as much as the readings do.
+_MOST_VARIANCE = 3
+
+
+@dataclass(frozen=True)
+class Known:
+    """What the caller knows of the readings."""
+
+    #: The standard deviation of a reading of unit weight.
+    noise: float | None = None
+    logged_heights: LoggedHeights = LoggedHeights.TEST
+    #: For each kind of group that has a level of its own, the number of each run's group.
+    labels: Sequence[Array] = ()
+    #: The spacing of a grid on whose nodes the readings lie.
+    lattice: Spacing | None = None
+    #: Points where the field is wanted. If they are draped, they too show the ground.
+    targets: Points | None = None
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """All that is needed to krige the field."""
+
+    #: The mended readings less the regional, from coarse to fine, at heights above the ground.
+    anomalies: Readings
+    groups: Groups
+    coverage: Coverage
+    regional: Plane
+    ground: SmoothMap
+    uses_heights: bool
+    model: Model
+    #: The same model, with the sources following the local strike where that helps.
+    striking: Model
+    errors: SystematicErrors | None
+
+
+def _without_regional(readings: AnyReadings) -> AnyReadings:
+    return Plane.under(readings).taken_from(readings)
+
+
+def _with_swing(model: Model, anomalies: Readings, fitter: Fitter) -> Model | None:
+    """The model with the kernels of a swinging sensor, if the readings show one."""
+    model, cost = fitter.fit(model, anomalies)
+    swinging = replace(model, track=model.track.with_swings())
+    swinging, swinging_cost = fitter.fit(swinging, anomalies)
+    if swinging_cost > cost - _SWING_ADVANTAGE:
+        return None
+    return replace(swinging, track=swinging.track.without_absent_swings())
+
+
+def _levelled(
+    readings: TrackReadings,
+    model: Model,
+    fitter: Fitter,
+    known: Known,
+    coverage: Coverage,
+) -> tuple[SystematicErrors, Model]:
+    """The systematic errors, and the model of what they leave."""
+    wanted = max(_ENOUGH, int(_LEAST_SHARE * len(readings)))
+    coarse = fitter.groups.take(np.s_[: wanted // TARGETS])
+    few = readings.first(len(coarse.targets))
+    smoother = local_smoother(few.place, model, coverage)
+
+    def settled(
+        errors: SystematicErrors, model: Model
+    ) -> tuple[SystematicErrors, Model]:
+        for turn in range(_MOST_TURNS):
+            report("Levelling", turn / _MOST_TURNS)
+            mended = _without_regional(errors.taken_from(readings))
+            model = fitter.fit(model, mended, doubt=True)[0]
+            errors, change = fit_errors(
+                errors, few, coarse, model, known.labels, smoother
+            )
+            if change < _SETTLED + _SETTLED_EACH * len(errors.levels):
+                break
+        return errors, model
+
+    errors, model = settled(
+        SystematicErrors(*np.zeros((3, readings.run.max() + 1))), model
+    )
+    swinging = _with_swing(
+        model, _without_regional(errors.taken_from(readings)), fitter
+    )
+    return settled(errors, swinging) if swinging else (errors, model)
+
+
+def _final_model(
+    model: Model, anomalies: Readings, fitter: Fitter, coverage: Coverage
+) -> Model:
+    """With the local amplitude, for readings whose systematic errors are out."""
+    if not anomalies.value.any():
+        return model
+    report("Fitting the local amplitude")
+    model = fitter.fit(model, anomalies)[0]
+    white = model.factor(anomalies, fitter.groups).whiten(anomalies.value)
+    model = with_local_amplitude(model, anomalies.place, white, coverage)
+    model = fitter.fit(model, anomalies, doubt=True)[0]
+    shallow, *deep = model.sources
+    most = _MOST_VARIANCE * anomalies.value.var()
+    deep = [replace(sources, layers=sources.layers.within(most)) for sources in deep]
+    return replace(model, sources=(shallow, *deep), levels=NO_LEVELS)
+
+
+def estimate(readings: Readings, known: Known, coverage: Coverage) -> Estimate:
+    report("Fitting the covariance")
+    order, groups = in_groups(readings.place)
+    readings, fitter = readings.take(order), Fitter(groups, known.noise)
+    # Until the errors of the tracks are out, the groups that fit worst must not decide.
+    is_tracked = isinstance(readings, TrackReadings)
+    robust = replace(fitter, tails=TAILS) if is_tracked else fitter
+    anomalies = _without_regional(readings)
+    model = first_guess(anomalies, coverage)
+    geometry = best_geometry(
+        anomalies, model, robust, known.logged_heights, known.targets
+    )
+    model, errors = geometry.model, None
+    readings = replace(geometry.anomalies, value=readings.value)
+    if isinstance(readings, TrackReadings):
+        errors, model = _levelled(
+            _without_regional(readings), model, robust, known, coverage
+        )
+        readings = errors.taken_from(readings)
+    regional = Plane.under(readings)
+    anomalies = regional.taken_from(readings)
+    model = striking = _final_model(model, anomalies, fitter, coverage)
+    if isinstance(anomalies, TrackReadings):
+        report("Following the strike")
+        striking = with_local_strike(model, anomalies, groups, coverage)
+    return Estimate(
+        anomalies,
+        groups,
+        coverage,
+        regional,
+        geometry.ground,
+        geometry.uses_heights,
+        model,
+        striking,
+        errors,
+    )

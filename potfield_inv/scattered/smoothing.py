@@ -1,0 +1,87 @@
+"""Smooth maps of values that are known at the readings."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy
+
+from potfield_inv.base.numerics import TINY
+from potfield_inv.base.types import Array
+
+#: A kernel is cut off at this many widths, and the map reaches that far beyond the readings.
+_REACH = 6
+#: Cells to a width, and the most cells in a map, which bounds the memory.
+_CELLS_PER_WIDTH, _MOST_CELLS = 2, 1_000_000
+#: The map fades to zero where the readings weigh less than this, a reading at its centre
+#: weighing one.
+_SPARSE = 0.02
+#: This many places are enough for a mean.
+_FOR_A_MEAN = 20_000
+
+#: A weight, from the square of the distance over the width.
+Kernel = Callable[[Array], Array]
+
+
+def gaussian(squared: Array) -> Array:
+    return np.exp(-squared / 2)
+
+
+@dataclass(frozen=True, eq=False)
+class SmoothMap:
+    """The coefficients of cubic splines on a lattice of squares."""
+
+    values: Array
+    #: The first node, as east + i·north.
+    origin: complex = 0
+    step: float = 1
+
+    def at(self, place: Array) -> Array:
+        index = (place - self.origin) / self.step
+        return scipy.ndimage.map_coordinates(
+            self.values, (index.imag, index.real), mode="nearest", prefilter=False
+        )
+
+    def with_values(self, values: Array) -> "SmoothMap":
+        return replace(self, values=values)
+
+    def with_unit_mean(self, place: Array) -> tuple["SmoothMap", float]:
+        """The map over its mean at these places, and that mean."""
+        mean = float(self.at(place[:: 1 + len(place) // _FOR_A_MEAN]).mean()) + TINY
+        return self.with_values(self.values / mean), mean
+
+    def times(self, other: "SmoothMap") -> "SmoothMap":
+        """The product, on this map's lattice."""
+        rows, columns = np.indices(self.values.shape)
+        nodes = self.origin + self.step * (columns + 1j * rows)
+        return self.with_values(self.values * other.at(nodes))
+
+
+class Smoother:
+    """Weighted sums and means of values at these places, over about this `width`."""
+
+    def __init__(self, place: Array, width: float, kernel: Kernel = gaussian) -> None:
+        area = np.ptp(place.real) * np.ptp(place.imag)
+        self.width = width
+        self._step = max(width / _CELLS_PER_WIDTH, np.sqrt(area / _MOST_CELLS))
+        margin = _REACH * _CELLS_PER_WIDTH
+        corner = complex(place.real.min(), place.imag.min())
+        self._origin = corner - margin * self._step * (1 + 1j)
+        index = (place - corner) / self._step
+        row, column = np.rint([index.imag, index.real]).astype(int)
+        self._shape = row.max() + 1, column.max() + 1
+        self._cell = np.ravel_multi_index((row, column), self._shape)
+        offsets = (np.arange(-margin, margin + 1) / _CELLS_PER_WIDTH) ** 2
+        self._kernel = kernel(offsets[:, None] + offsets)
+        self.count = self.sum(np.ones(len(place)))
+
+    def sum(self, values: Array) -> Array:
+        binned = np.bincount(self._cell, values, np.prod(self._shape))
+        return scipy.signal.fftconvolve(binned.reshape(self._shape), self._kernel)
+
+    def mean(self, values: Array, far: float = 0) -> Array:
+        """It fades to `far` away from the readings."""
+        return (self.sum(values) + _SPARSE * far) / (self.count + _SPARSE)
+
+    def as_map(self, values: Array) -> SmoothMap:
+        return SmoothMap(values, self._origin, self._step)

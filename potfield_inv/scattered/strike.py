@@ -1,0 +1,76 @@
+"""Following the local strike between lines.
+
+Where sources are shallower than the line spacing, a dyke that crosses the lines at a slant is
+gridded as a row of bullseyes. So several strikes are tried. At each place a strike is weighted by
+its likelihood: by how well it predicts the readings there from the neighbouring lines. The
+shallow sources are then a mixture of all the strikes, and of none, with those weights.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from potfield_inv.base.types import Array
+from potfield_inv.estimation.groups import Groups
+from potfield_inv.scattered.layout import Coverage
+from potfield_inv.scattered.model import Anisotropy, Model
+from potfield_inv.scattered.smoothing import Smoother, gaussian
+from potfield_inv.scattered.tracks import TrackReadings
+
+#: The strikes, as tangents of their angles from straight across the lines. One that runs nearly
+#: along the lines crosses too few of them to be followed.
+_SHEARS = (-1.2, -0.5, 0, 0.5, 1.2)
+#: Distances along the strike count this share of their length.
+_SQUEEZE = 0.48
+#: Readings that lie closer than this share of the spacing are predicted by their own line alone.
+_FINEST = 0.3
+#: The likelihood is summed over this many spacings. As a strike usually persists, it is also
+#: summed, with this weight, over this many times the area.
+_WIDTH, _BROAD_WEIGHT, _BROAD_AREA = 1.2, 0.2, 6
+#: The log likelihood counts by this share, as the model never fits real geology exactly.
+_TEMPERING = 0.65
+#: No ground is quieter than this share of what the model expects, below which sums are rounding.
+_QUIETEST = 1e-12
+
+
+def _near_and_broad(squared: Array) -> Array:
+    return gaussian(squared) + _BROAD_WEIGHT * gaussian(squared / _BROAD_AREA)
+
+
+def _local_cost(
+    model: Model, readings: TrackReadings, groups: Groups, smoother: Smoother
+) -> Array:
+    """The negative log likelihood around each node, with the model at its best scale there."""
+    factor = model.factor(readings, groups)
+    scale = smoother.mean(factor.whiten(readings.value) ** 2, 1).clip(_QUIETEST)
+    log_deviations = smoother.sum(-np.log(factor.matrix.diagonal()))
+    return log_deviations + smoother.count * np.log(scale) / 2
+
+
+def with_local_strike(
+    model: Model, readings: TrackReadings, groups: Groups, coverage: Coverage
+) -> Model:
+    """For a model whose first sources vary in strength."""
+    shallow, *deep = model.sources
+    between_lines = model.layers.split_at(coverage.spacing)[0].variance
+    if not shallow.strength or between_lines <= model.noise:
+        return model
+    direction = np.exp(0.5j * np.angle(np.sum(readings.heading**2)))
+    rise = float(np.median(readings.height)) - model.layers.datum
+    strikes = [
+        Anisotropy(direction, s, _SQUEEZE * np.hypot(1, s), rise) for s in _SHEARS
+    ]
+    tried = [shallow, *(replace(shallow, anisotropy=strike) for strike in strikes)]
+
+    coarse = groups.take(groups.steps > _FINEST * coverage.spacing)
+    few = readings.first(len(coarse.targets))
+    smoother = Smoother(few.place, _WIDTH * coverage.spacing, _near_and_broad)
+    models = (replace(model, sources=(sources, *deep)) for sources in tried)
+    costs = np.array([_local_cost(each, few, coarse, smoother) for each in models])
+    weights = np.exp(_TEMPERING * (costs.min(0) - costs))
+    weights /= weights.sum(0)
+    mixture = (
+        sources.varying_as(shallow.strength.times(smoother.as_map(weight)), few.place)
+        for sources, weight in zip(tried, weights, strict=True)
+    )
+    return replace(model, sources=(*mixture, *deep))

@@ -1,0 +1,118 @@
+"""Errors that are correlated along the track, such as low-passed noise or a swinging sensor.
+
+Their covariance at a delay τ is a sum of Gaussian kernels (a spectral mixture),
+
+    Σ θ·exp(−τ² / 2ℓ²)·cos(2π·f·τ)
+
+with lengths ℓ from one step to a fair part of a line. The frequency f is zero, but for the
+kernels that stand for a swing.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy
+
+from potfield_inv.base.types import Array
+from potfield_inv.scattered.pairs import Pairs
+from potfield_inv.scattered.tracks import TrackReadings, runs, usual_step
+
+#: The lengths lie in about this ratio, and there are at most this many.
+_RATIO, _MOST_LENGTHS = 1.6, 12
+#: The longest is this share of a line. Each line's offset and drift stand for slower errors.
+_LONGEST = 1 / 4
+#: A swing keeps its phase for about this many periods. Periods are tried in a ratio that leaves no
+#: gap between such kernels, over this range of steps, and up to the longest length.
+_STEADY_PERIODS, _PERIOD_RATIO, _PERIODS_IN_STEPS = 1.5, 1.17, (3, 40)
+#: A kernel is a sum over Gaussians that lie this share of its length apart, this many to each
+#: side. That is right to a ten-thousandth.
+_KNOT_STEP, _KNOT_REACH = 0.7, 5
+
+
+@dataclass(frozen=True)
+class TrackNoise:
+    """The kernels, in the units of the readings' clock."""
+
+    lengths: Array
+    frequencies: Array
+    variances: Array
+
+    @classmethod
+    def possible_in(cls, readings: TrackReadings) -> "TrackNoise":
+        """All the kernels that these readings could show, each with no variance yet."""
+        clocks = [readings.clock[index] for index in runs(readings.run, readings.clock)]
+        step = usual_step(np.concatenate([np.diff(clock) for clock in clocks]))
+        if not step:
+            return NO_TRACK_NOISE
+        # The line of the median reading, so that short turns do not count.
+        spans = np.repeat([np.ptp(clock) for clock in clocks], list(map(len, clocks)))
+        longest = max(_LONGEST * np.median(spans), step)
+        count = min(1 + round(np.log(longest / step) / np.log(_RATIO)), _MOST_LENGTHS)
+        return cls(np.geomspace(step, longest, count), *np.zeros((2, count)))
+
+    def with_swings(self) -> "TrackNoise":
+        """With kernels for a swing of any period too."""
+        if not len(self.lengths):
+            return self
+        least, most = np.multiply(_PERIODS_IN_STEPS, self.lengths[0])
+        most = min(most, self.lengths[-1])
+        periods = np.exp(np.arange(np.log(least), np.log(most), np.log(_PERIOD_RATIO)))
+        return TrackNoise(
+            np.r_[self.lengths, _STEADY_PERIODS * periods],
+            np.r_[self.frequencies, 1 / periods],
+            np.r_[self.variances, np.zeros(len(periods))],
+        )
+
+    def without_absent_swings(self) -> "TrackNoise":
+        kept = (self.frequencies == 0) | (self.variances > 0)
+        return TrackNoise(
+            self.lengths[kept], self.frequencies[kept], self.variances[kept]
+        )
+
+    @property
+    def shortest(self) -> float:
+        """The least delay over which the errors change much."""
+        rates = np.hypot(1 / self.lengths, 2 * np.pi * self.frequencies)
+        return float(1 / rates[self.variances > 0].max())
+
+    def with_variances(self, variances: Array) -> "TrackNoise":
+        return replace(self, variances=variances)
+
+    def kernels(self, pairs: Pairs, which: Array) -> Iterator[Array]:
+        if len(which):
+            delay = pairs.of(np.subtract, pairs.readings.clock)
+        for length, frequency in zip(
+            self.lengths[which], self.frequencies[which], strict=True
+        ):
+            # Far out the kernel is held at a negligible value, as underflow is slow.
+            kernel = np.exp(np.maximum(-((delay / length) ** 2) / 2, -40))
+            if frequency:
+                phase = np.exp(2j * np.pi * frequency * pairs.readings.clock)
+                kernel *= pairs.of(lambda a, b: (a * b.conj()).real, phase)
+            yield kernel
+
+    def design(self, clock: Array, anchors: Array) -> "scipy.sparse.csr_array":
+        """A matrix X for which X·Xᵀ is the covariance at the times of `clock`.
+
+        Its columns are Gaussians at even knots, as far as these lie near one of the `anchors`.
+        """
+        blocks = [scipy.sparse.csr_array((len(clock), 0))]
+        reach = np.arange(-_KNOT_REACH, _KNOT_REACH + 1)
+        for each in np.flatnonzero(self.variances):
+            step, frequency = _KNOT_STEP * self.lengths[each], self.frequencies[each]
+            knots = np.unique(np.unique(np.rint(anchors / step))[:, None] + reach)
+            near = np.rint(clock / step)[:, None] + reach
+            columns = np.searchsorted(knots, near).clip(max=len(knots) - 1)
+            shapes = np.exp(-((_KNOT_STEP * (near - clock[:, None] / step)) ** 2))
+            shapes *= np.sqrt(self.variances[each] * _KNOT_STEP * np.sqrt(2 / np.pi))
+            shapes *= knots[columns] == near
+            phase = 2 * np.pi * frequency * clock[:, None]
+            starts = len(reach) * np.arange(len(clock) + 1)
+            for wave in (np.cos(phase), np.sin(phase)) if frequency else (1,):
+                entries = (shapes * wave).ravel(), columns.ravel(), starts
+                blocks.append(scipy.sparse.csr_array(entries, (len(clock), len(knots))))
+        return scipy.sparse.hstack(blocks, "csr")
+
+
+NO_TRACK_NOISE = TrackNoise(*np.zeros((3, 0)))

@@ -48,12 +48,8 @@ class Columns:
     #: X, dense or sparse.
     design: Any
 
-    def effects(self, weights: Array) -> Array:
-        """The best estimate of β, given the `weights` C⁻¹·d of the whole model."""
-        return weights @ self.design
-
     def apply(self, weights: Array) -> Array:
-        return self.design @ self.effects(weights)
+        return self.design @ (weights @ self.design)
 
 
 @dataclass(frozen=True)

@@ -54,12 +54,15 @@ def _scales(points: Array) -> Array:
 def _clusters(points: Array, index: Array, earlier: Array) -> list[Array]:
     """Cut the points of `index` across their longer side, again and again, into targets.
 
-    A cluster must also be compact: a conditioning set has to hold the `earlier` points among it.
+    A cluster must also be compact: a conditioning set has to hold the `earlier` points among
+    it.
     """
     own = points[index]
     low, high = own.min(0), own.max(0)
-    earlier = earlier[((earlier >= low) & (earlier <= high)).all(1)]
-    if len(index) == 1 or (len(index) <= TARGETS and len(earlier) <= _CONDITIONING / 2):
+    (x, y), (west, south), (east, north) = earlier, low, high
+    earlier = earlier[:, (x >= west) & (x <= east) & (y >= south) & (y <= north)]
+    is_compact = earlier.shape[1] <= _CONDITIONING / 2
+    if len(index) == 1 or (len(index) <= TARGETS and is_compact):
         return [index]
     index = index[np.argsort(own[:, (high - low).argmax()], kind="stable")]
     # As many clusters as can be are full.
@@ -143,7 +146,7 @@ def in_groups(place: Array) -> tuple[Array, Groups]:
     scale = np.maximum(scale, np.sort(scale)[:TARGETS].max())
     scales = np.unique(scale)
     clusters = [
-        _clusters(points, np.flatnonzero(scale == each), points[scale < each])
+        _clusters(points, np.flatnonzero(scale == each), points[scale < each].T)
         for each in scales
     ]
     order = np.concatenate([index for of_scale in clusters for index in of_scale])
@@ -184,7 +187,8 @@ def grouped_factor(groups: Groups, matrices: Matrices) -> VecchiaFactor:
 class GroupLikelihood:
     """Of values whose covariance is Σ θᵢ·Kᵢ. `kernels` gives the Kᵢ along a second axis.
 
-    Each group has Student's distribution, with `tails` degrees of freedom. If those are few, a few groups that fit badly do not decide.
+    Each group has Student's distribution, with `tails` degrees of freedom.
+    If those are few, the groups that fit worst do not decide.
     """
 
     def __init__(
@@ -228,7 +232,7 @@ class GroupLikelihood:
             return np.inf
 
     def scores(self, variances: Array) -> tuple[Array, Array]:
-        """With M = L·K·Lᵀ and z = L·d, they are (tr M − zᵀ·M·z) / 2 and tr(M·M′) / 2.
+        """With M = L·K·Lᵀ and z = L·d, they are (tr M − zᵀ·M·z) / 2 and tr(M·N) / 2.
 
         Those of the conditioning set alone are taken away, which leaves the targets' rows of M.
         """

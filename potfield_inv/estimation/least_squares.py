@@ -15,13 +15,13 @@ import scipy
 
 from potfield_inv.base.numerics import TINY
 from potfield_inv.base.types import Array
-from potfield_inv.estimation.variances import fit_variances, without_doubtful
+from potfield_inv.estimation.variances import DOUBTED, fit_variances, without_doubtful
 
 #: The degrees of freedom of Student's t distribution, wherever a few values may stand far from
 #: the rest. Four is the usual choice for robust fits.
 TAILS = 4
 #: The effects get that distribution by reweighting, until no variance changes by this share.
-_MOST_REWEIGHTINGS, _SETTLED = 8, 0.3
+_MOST_REWEIGHTINGS, _SETTLED = 3, 0.4
 #: This share of an entry in the equations may be rounding.
 _ROUNDING = 1e-12
 
@@ -90,6 +90,7 @@ class NormalEquations:
         if priors.any():
             present, deviations, root = self._factored(priors)
             half = scipy.linalg.lapack.dtrtri(root, lower=True)[0] * deviations
+            half[abs(half) < _ROUNDING**2 * deviations] = 0  # Underflow is slow.
             covariance[np.ix_(present, present)] = half.T @ half
         return Effects(covariance @ self.right, covariance, priors)
 
@@ -122,14 +123,24 @@ class _EffectsLikelihood:
         return gradient, self.shares.T @ left.matrix**2 @ self.shares / 2
 
 
-def fit_effects(equations: NormalEquations, kinds: Array) -> Effects:
+def fit_effects(
+    equations: NormalEquations, kinds: Array, start: Array | None = None
+) -> Effects:
     """Estimate the effects, and the variance of each of their `kinds`.
 
     Within a kind the effects have Student's distribution, so that a few may be far larger than
     the rest. A kind that only chance suggests gets no variance.
+    `start` holds the priors of an earlier fit, for the first effects or for all.
     """
     members = (kinds[:, None] == np.unique(kinds)).astype(float)
-    shares, variances = members, np.zeros(members.shape[1])
+    priors = np.zeros(0) if start is None else start[: len(kinds)]
+    priors = np.pad(priors, (0, len(kinds) - len(priors)))
+    variances = np.array([np.median(priors[own > 0]) for own in members.T])
+    # A kind that has no variance yet may be there in only a few effects, such as the tie lines.
+    evidence = equations.right**2 / (equations.matrix.diagonal() + TINY)
+    outstanding = np.maximum(evidence - 2 * (np.log(len(kinds)) + DOUBTED), 1)
+    relative = np.where(priors > 0, priors / (members @ variances + TINY), outstanding)
+    shares = members * relative[:, None]
     for _ in range(_MOST_REWEIGHTINGS):
         likelihood, before = _EffectsLikelihood(equations, shares), variances
         variances = fit_variances(likelihood, before)[0]

@@ -11,6 +11,8 @@ from potfield_inv.estimation.covariance import Factor
 
 #: A solve that needs more steps than this is quicker with more noise assumed.
 _MOST_STEPS = 150
+#: The residual has stopped falling if this many steps leave over this share of it.
+_STALL_STEPS, _STALLED = 4, 0.8
 
 
 def conjugate_gradients(
@@ -19,6 +21,7 @@ def conjugate_gradients(
     data: Array,
     goal: float,
     stage: str,
+    enough: float = 0,
 ) -> tuple[Array, float]:
     """Solve multiply(w) = data, until the RMS residual is `goal`; return both.
 
@@ -27,15 +30,17 @@ def conjugate_gradients(
     The steps' own residuals do not fall steadily. So each step is mixed with those before it
     to leave the least (minimal residual smoothing), which gets there sooner, and is the best
     answer if it never does. SciPy's solver would give the last step.
+    A residual that has stopped falling is accepted if it is under `enough`.
     `stage` names the work in reports of progress.
     """
     weights, direction = np.zeros_like(data), np.zeros_like(data)
     best_weights, best_residual, residual = weights.copy(), data.copy(), data.copy()
     first_misfit = misfit = rms(data)
-    previous_energy = 1.0
+    previous_energy, misfits = 1.0, [np.inf] * _STALL_STEPS
     for _ in range(_MOST_STEPS):
-        if misfit <= goal:
+        if misfit <= goal or _STALLED * misfits[-_STALL_STEPS] < misfit < enough:
             break
+        misfits.append(misfit)
         report(stage, np.log(first_misfit / misfit) / np.log(first_misfit / goal))
         white = factor.whiten(residual)
         energy = float(white @ white)

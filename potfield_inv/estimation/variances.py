@@ -80,6 +80,13 @@ def fit_variances(
     return variances, cost
 
 
+def _standard_scores(likelihood: Likelihood, variances: Array) -> Array:
+    """Each variance over its standard error (Wald's test), which understates its evidence."""
+    relative = likelihood.scores(variances)[1] * np.outer(variances, variances)
+    relative = _without_negative_part(relative) + np.eye(len(variances))
+    return np.linalg.inv(relative).diagonal() ** -0.5
+
+
 def without_doubtful(
     likelihood: Likelihood,
     variances: Array,
@@ -95,8 +102,11 @@ def without_doubtful(
     # A component that is gone may not come back to stand in for the next.
     is_doubted = np.isin(np.arange(len(variances)), doubted)
     free = free & ~(is_doubted & (variances == 0))
+    if not variances[doubted].any():
+        return variances
+    is_clear = _standard_scores(likelihood, variances) ** 2 / 2 > BELIEVED
     for each in doubted:
-        if not variances[each]:
+        if is_clear[each] or not variances[each]:
             continue
         others = np.arange(len(variances)) != each
         without, cost = fit_variances(

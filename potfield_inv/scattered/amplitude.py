@@ -19,8 +19,9 @@ _READINGS, _IN_SPACINGS = 8, 0.5
 #: Layers vary in strength down to this many times the second of those distances, and this many
 #: times the others. Deeper ones are too broad to follow the map.
 _DEEPEST_IN_SPACINGS, _DEEPEST_IN_WIDTHS = 2.5, 2
-#: The errors mostly show the shortest waves, whose power varies more than that of the waves which
-#: cross from line to line. So the layers' variance follows the local variance to this power.
+#: The errors mostly show the shortest waves, whose power varies more than that of the waves
+#: which cross from line to line. So the layers' variance follows the local variance to this
+#: power.
 _EXPONENT = 0.5
 #: No ground is quieter than this share of the busiest, below which the sums are rounding.
 _QUIETEST = 1e-12

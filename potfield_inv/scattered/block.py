@@ -19,15 +19,15 @@ from potfield_inv.scattered.uncertainty import ErrorModel
 from potfield_inv.scattered.validation import left_out
 from potfield_inv.scattered.wild import without_wild
 
-#: Readings are averaged over this share of the line spacing. Any finer, and the fit would follow
-#: the instrument's filter and the mis-ties more than the field between the lines.
+#: Readings are averaged over this share of the line spacing. Any finer, and the fit would
+#: follow the instrument's filter and the mis-ties more than the field between the lines.
 _BLOCK = 0.12
-#: With more readings than this, they are averaged at least over the mesh's cells.
+#: With more readings than this, they are averaged at least over the finest mesh's cells.
 _MANY = 50_000
 #: Means are used if they leave under this share of the readings.
 _WORTH_AVERAGING = 0.75
-#: Places are rounded to this many binary digits of the survey's extent. Those on a regular pattern
-#: lie on the edges of blocks, where errors of arithmetic would decide their side.
+#: Places are rounded to this many binary digits of the survey's extent. Those on a regular
+#: pattern lie on the edges of blocks, where errors of arithmetic would decide their side.
 _PLACE_BITS = 26
 #: The misfit is measured on up to this many readings.
 _CHECKED = 20_000
@@ -37,7 +37,8 @@ def _averaged(readings: Readings, coverage: Coverage) -> Readings:
     """Readings that lie far closer along their lines than need be are averaged."""
     size = _BLOCK * coverage.spacing
     if len(readings) > _MANY:
-        size = max(size, np.sqrt(coverage.area / MOST_NODES) or coverage.length / _MANY)
+        cell = np.sqrt(coverage.area / MOST_NODES)
+        size = max(size, cell or coverage.length / _MANY)
     fewer = readings.reduced(size) if size else readings
     return fewer if len(fewer) < _WORTH_AVERAGING * len(readings) else readings
 

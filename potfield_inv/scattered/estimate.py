@@ -29,11 +29,11 @@ from potfield_inv.scattered.tracks import TrackReadings
 #: The errors and the variances are fitted in turn at most this many times.
 _MOST_TURNS = 6
 #: They have settled when the χ² of their change is under this, and this more for each run.
-_SETTLED, _SETTLED_EACH = 2, 0.05
+_SETTLED, _SETTLED_EACH = 2, 0.4
 #: The finest readings add little to the errors. This many are used, or this share if more.
-_ENOUGH, _LEAST_SHARE = 50_000, 1 / 4
+_ENOUGH, _LEAST_SHARE = 30_000, 1 / 6
 #: A swing must raise the log likelihood by this much, as it is chosen among many periods.
-_SWING_ADVANTAGE = 15
+_SWING_ADVANTAGE = 25
 #: The deep layers may vary this many times as much as the readings do.
 _MOST_VARIANCE = 3
 
@@ -81,7 +81,7 @@ def _with_swing(model: Model, anomalies: Readings, fitter: Fitter) -> Model | No
     swinging, swinging_cost = fitter.fit(swinging, anomalies)
     if swinging_cost > cost - _SWING_ADVANTAGE:
         return None
-    return replace(swinging, track=swinging.track.without_absent_swings())
+    return replace(swinging, track=swinging.track.present(or_plain=True))
 
 
 def _levelled(
@@ -127,10 +127,19 @@ def _final_model(
     if not anomalies.value.any():
         return model
     report("Fitting the local amplitude")
-    model = fitter.fit(model, anomalies)[0]
+    # These fits heed the strongest anomalies, whose misfit must not pass for errors along the
+    # track everywhere. So those errors may shrink, but not grow.
+    track = model.track.present()
+
+    def refitted(start: Model, doubt: bool) -> Model:
+        fitted = fitter.fit(replace(start, track=track), anomalies, doubt)[0]
+        variances = np.minimum(fitted.track.variances, track.variances)
+        return replace(fitted, track=track.with_variances(variances))
+
+    model = refitted(model, doubt=False)
     white = model.factor(anomalies, fitter.groups).whiten(anomalies.value)
     model = with_local_amplitude(model, anomalies.place, white, coverage)
-    model = fitter.fit(model, anomalies, doubt=True)[0]
+    model = refitted(model, doubt=True)
     shallow, *deep = model.sources
     most = _MOST_VARIANCE * anomalies.value.var()
     deep = [replace(sources, layers=sources.layers.within(most)) for sources in deep]

@@ -30,14 +30,17 @@ from potfield_inv.spectral.fftw import irfft2, rfft2
 #: The far level is fitted to this many readings, with this share of the variance added to
 #: each to keep their matrix invertible.
 _LEVEL_READINGS, _LEVEL_NUGGET = 400, 1e-3
-#: Errors along the track count as white noise too by this share of their variance, so that the
-#: readings are not matched far more closely than those errors let them matter.
-_WHITE_SHARE = 1e-5
+#: Readings need not be matched far more closely than the map can be known, and that would take
+#: many steps. So these shares of two variances count as white noise: that of the errors along
+#: the track, and that of sources shallower than the line spacing.
+_SHARE_OF_TRACK, _SHARE_OF_ALIASED = 1e-5, 2e-4
 #: A preconditioner that expects this many times the noise converges sooner.
 _PRECONDITIONER_NOISE = 2
-#: The solve aims at this share of the noise's deviation, kept within these shares of the data's.
-#: It has converged within the last multiple of the noise's.
-_AIM_IN_NOISE, _AIMS, _CONVERGED_IN_NOISE = 0.25, (3e-4, 3e-3), 3
+#: The solve aims at this share of the noise's deviation, kept within these shares of the
+#: data's. It has converged within the last multiple of the noise's.
+_AIM_IN_NOISE, _AIMS, _CONVERGED_IN_NOISE = 0.25, (3e-4, 3e-3), 8
+#: A solve that has all but stopped is accepted within this share of the data's deviation.
+_STALLED_AIM = 1e-2
 #: The noise is raised by these factors in turn while it does not converge.
 _UNTIL_CONVERGED = (10, 1e2, 1e4)
 #: Points that are predicted at once, which bounds the memory.
@@ -143,11 +146,9 @@ class HarmonicField:
         """The best estimate of the errors along the track, at these times."""
         track, own = self.estimate.model.track, self.estimate.anomalies
         assert isinstance(own, TrackReadings)
-        effects = Columns(track.design(own.clock, own.clock)).effects(self.weights)
-        parts = slices(len(clock), len(own))
-        return np.concatenate(
-            [track.design(clock[p], own.clock) @ effects for p in parts]
-        )
+        errors = Columns(track.design(own.clock)).apply(self.weights)
+        order = np.argsort(own.clock)
+        return np.interp(clock, own.clock[order], errors[order])
 
 
 def _far_level(readings: Readings, model: Model) -> tuple[float, bool]:
@@ -175,16 +176,19 @@ def _far_level(readings: Readings, model: Model) -> tuple[float, bool]:
     return (level + far_field.level, True) if far_field else (level, False)
 
 
-def white_noise_on(mesh: Mesh, model: Model, readings: Readings) -> Array:
+def _white_noise(fitted: Estimate, mesh: Mesh) -> Array:
     """The variance of each reading's white noise. What is too fine for the mesh counts too."""
+    readings, model = fitted.anomalies, fitted.model
     finest = np.array(np.pi / max(mesh.spacing))
-    unresolved = (
-        strength_at(sources.strength, readings.place)
-        * sources.layers.strong.variance_above(finest, readings.height)
-        for sources in model.sources
-    )
-    least = _WHITE_SHARE * model.track.variances.sum()
-    return sum(unresolved, model.white.at(readings) + least)
+    total = model.white.at(readings) + _SHARE_OF_TRACK * model.track.variances.sum()
+    for sources in model.sources:
+        layers = sources.layers.strong
+        unresolved = layers.variance_above(finest, readings.height)
+        if isinstance(readings, TrackReadings):
+            between_lines = layers.split_at(fitted.coverage.spacing)[0]
+            unresolved += _SHARE_OF_ALIASED * between_lines.variance
+        total += strength_at(sources.strength, readings.place) * unresolved
+    return total
 
 
 def krige(fitted: Estimate, mesh: Mesh) -> HarmonicField:
@@ -194,8 +198,8 @@ def krige(fitted: Estimate, mesh: Mesh) -> HarmonicField:
     signal = FieldCovariance(mesh, model, readings)
     correlated: list[Covariance] = [signal]
     if isinstance(readings, TrackReadings):
-        correlated.append(Columns(model.track.design(readings.clock, readings.clock)))
-    white = white_noise_on(mesh, fitted.model, readings)
+        correlated.append(Columns(model.track.design(readings.clock)))
+    white = _white_noise(fitted, mesh)
 
     def attempt(raised: float) -> tuple[Array, bool]:
         noise = raised * white
@@ -208,7 +212,8 @@ def krige(fitted: Estimate, mesh: Mesh) -> HarmonicField:
         scale = np.sqrt(noise)
         unit = np.median(scale)
         all_noise = np.sqrt(unit**2 + model.track.variances.sum()) / unit
-        least, most = np.multiply(_AIMS, readings.value.std() / unit)
+        spread = readings.value.std() / unit
+        least, most = np.multiply(_AIMS, spread)
         goal = np.clip(
             np.clip(_AIM_IN_NOISE * all_noise, least, most), _AIM_IN_NOISE, all_noise
         )
@@ -218,6 +223,7 @@ def krige(fitted: Estimate, mesh: Mesh) -> HarmonicField:
             (readings.value - level) / scale,
             goal,
             "Fitting the field",
+            min(_STALLED_AIM * spread, _CONVERGED_IN_NOISE * all_noise),
         )
         return scaled / scale, bool(misfit < _CONVERGED_IN_NOISE * all_noise)
 

@@ -24,7 +24,8 @@ from potfield_inv.scattered.tracks import TrackReadings, runs
 _SMOOTHING, _LEAST_SMOOTHING = 20, 1 / 64
 #: Sources that follow the ground are tried if its relief is this share of their depth.
 _WORTH_TRYING = 0.2
-#: The track as it was logged stands, unless another is more likely by this much in the logarithm.
+#: The track as it was logged stands, unless another is more likely by this much in the
+#: logarithm.
 _ADVANTAGE = 12
 #: Only level layers give an exactly harmonic field, and smooth ground hardly shows in readings.
 #: So layers that follow it need this much.
@@ -34,7 +35,8 @@ _JITTER_WINDOW = 15
 #: Jitter of under this share of the survey's extent is rounding, and is not worth a fit.
 _NEGLIGIBLE = 1e-7
 #: Heights that the readings do not show are still taken for terrain, not at all and wholly, if
-#: the smooth ground holds these shares of their variance. A GPS's wander is not smooth on a map.
+#: the smooth ground holds these shares of their variance. A GPS's wander is not smooth on a
+#: map.
 _TERRAIN_SHARES = (0.5, 0.9)
 
 FLAT = SmoothMap(np.zeros((1, 1)))
@@ -75,24 +77,25 @@ def _terrain_under(readings: Readings) -> SmoothMap:
     return ground.with_values(ground.values * ramp((share - least) / (most - least)))
 
 
-def _without_jitter(readings: TrackReadings, values: Array) -> Array:
-    smooth = values.copy()
+def _without_jitter(readings: TrackReadings) -> Array:
+    """Their eastings, northings and heights, each smoothed along its run."""
+    points = np.array([readings.east, readings.north, readings.height])
     for index in runs(readings.run, readings.distance):
         if len(index) >= _JITTER_WINDOW:
-            smooth[index] = scipy.signal.savgol_filter(values[index], _JITTER_WINDOW, 2)
-    return smooth
+            first = points[:, index[:1]]
+            points[:, index] = first + scipy.signal.savgol_filter(
+                points[:, index] - first, _JITTER_WINDOW, 2
+            )
+    return points
 
 
 def _steadied(readings: TrackReadings) -> Iterator[Readings]:
     """With the jitter out of their heights, and then out of their places across the track too."""
     negligible = _NEGLIGIBLE * readings.extent
-    height = _without_jitter(readings, readings.height)
+    east, north, height = _without_jitter(readings)
     steady = replace(readings, height=height)
     if abs(height - readings.height).max() > negligible:
         yield steady
-    east, north = (
-        _without_jitter(readings, axis) for axis in (readings.east, readings.north)
-    )
     sideways = 1j * readings.heading
     across = ((east + 1j * north - readings.place) * sideways.conj()).real
     if abs(across).max() > negligible:

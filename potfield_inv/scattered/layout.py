@@ -70,8 +70,8 @@ class Coverage:
         """By box counting.
 
         Squares that hold a reading fill the survey's area until they are smaller than the
-        spacing. From there on they trace the lines, and their sides add up to the lines' length.
-        Points in that area lie a quarter of the spacing from a line, at the median.
+        spacing. From there on they trace the lines, and their sides add up to the lines'
+        length. Points in that area lie a quarter of the spacing from a line, at the median.
         """
         place = place - complex(place.real.min(), place.imag.min())
         extent = max(place.real.max(), place.imag.max())

@@ -8,6 +8,7 @@ field predicts one from the other closely, and so that place counts for much.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 import scipy
@@ -33,8 +34,6 @@ _OFFSET, _DRIFT, _HEADING, _LAG, _GROUPS = range(5)
 _NUDGE = 1e-3
 #: No ground is taken to be quieter than this share of what the model expects.
 _QUIETEST = 1e-2
-#: Rounds of reweighting the readings.
-_ROUNDS = 2
 
 
 @dataclass(frozen=True)
@@ -50,6 +49,10 @@ class SystematicErrors:
     heading: complex = 0
     #: Metres by which readings are logged late.
     lag: float = 0
+    #: The next fit starts from these: the runs after which the level steps, and the effects'
+    #: prior variances.
+    steps: Sequence[int] = ()
+    priors: Array | None = None
 
     def by_heading(self, readings: TrackReadings) -> Array:
         return (np.conj(self.heading) * readings.heading).real
@@ -100,35 +103,40 @@ class _Levels:
             np.column_stack([self.of_runs, is_raised]),
         )
 
-    def likeliest_step(self, effects: Effects) -> Array:
-        """The runs after the step in level that would gain the most."""
-        left, runs = self.equations.given(effects), len(self.of_runs)
-        evidence = left.right[:runs].cumsum()
-        information = left.matrix[:runs, :runs].cumsum(0).cumsum(1).diagonal()
-        gains = evidence[:-1] ** 2 / np.maximum(
-            information[:-1], 1e-9 * information.max() + TINY
+    def with_step(self, last: int) -> "_Levels":
+        """With a step in level after this run, as a kind of its own."""
+        return self.with_level(
+            np.arange(len(self.of_runs)) > last, self.kinds.max() + 1
         )
-        return np.arange(runs) > gains.argmax()
 
-    def fitted(self) -> tuple["_Levels", Effects]:
-        """Steps are added one by one, for as long as each pays for itself.
+    def likeliest_step(self, effects: Effects) -> int:
+        """The run after which a step would gain the most, by the score test."""
+        left, runs = self.equations.given(effects), len(self.of_runs)
+        evidence = left.right[: runs - 1].cumsum()
+        information = left.matrix[: runs - 1, : runs - 1].cumsum(0).cumsum(1).diagonal()
+        return int(np.argmax(evidence**2 / (abs(information) + TINY)))
 
-        In log likelihood, its size costs one (Akaike), and its place the logarithm of the choices.
-        """
-        levels, effects = self, fit_effects(self.equations, self.kinds)
-        runs = len(self.of_runs)
-        while runs > 2 and effects.priors[:runs].any():
-            more = levels.with_level(
-                levels.likeliest_step(effects), levels.kinds.max() + 1
-            )
-            trial = fit_effects(more.equations, more.kinds)
-            gain = levels.equations.cost(effects.priors) - more.equations.cost(
-                trial.priors
-            )
-            if not gain > 1 + np.log(runs):
-                break
-            levels, effects = more, trial
-        return levels, effects
+
+def _with_steps(
+    levels: _Levels, before: SystematicErrors
+) -> tuple[_Levels, Effects, list[int]]:
+    """Steps are added one by one, for as long as each pays for itself.
+
+    In log likelihood, its size costs one (Akaike), and its place the log of the choices.
+    """
+    steps, runs = list(before.steps), len(levels.of_runs)
+    levels = reduce(_Levels.with_step, steps, levels)
+    effects = fit_effects(levels.equations, levels.kinds, before.priors)
+    # Steps are sought in the first fit alone. One that is not yet there shows as offsets.
+    while before.priors is None and runs > 2 and effects.priors[:runs].any():
+        last = levels.likeliest_step(effects)
+        more = levels.with_step(last)
+        trial = fit_effects(more.equations, more.kinds, effects.priors)
+        gain = levels.equations.cost(effects.priors) - more.equations.cost(trial.priors)
+        if last in steps or not trial.priors[-1] or gain < 1 + np.log(runs):
+            break
+        levels, effects, steps = more, trial, [*steps, last]
+    return levels, effects, steps
 
 
 def fit_errors(
@@ -157,30 +165,32 @@ def fit_errors(
     design = scipy.sparse.hstack(
         [factor.whiten(_design(moved, runs)), np.column_stack([by_lag, plane])], "csr"
     )
-    own = design[:, : -plane.shape[1]]
-    white, left = factor.whiten(moved.value) + errors.lag * by_lag, before
+    white = factor.whiten(moved.value) + errors.lag * by_lag
+    # Quiet ground shows an error far better than anomalies do, and so is weighted up.
+    local = smoother.as_map(smoother.mean(before**2)).at(anomalies.place) + _QUIETEST
+    weights = (TAILS + 1) / (TAILS * local + before**2)
+    weights /= np.mean(weights * before**2) or 1
+    equations = NormalEquations.of(design, white, weights).with_free(plane.shape[1])
+    equations.right[-1] += narrowing
+    # Lines that all run one way say nothing of the lag, but it is shorter than they are.
+    equations.matrix[-1, -1] += anomalies.extent**-2
+
     kinds = np.repeat([_OFFSET, _DRIFT, _HEADING, _LAG], (runs, runs, 2, 1))
-    for _ in range(_ROUNDS):
-        # Quiet ground shows an error far better than anomalies do, and so is weighted up.
-        local = smoother.as_map(smoother.mean(left**2)).at(anomalies.place) + _QUIETEST
-        weights = (TAILS + 1) / (TAILS * local + left**2)
-        equations = NormalEquations.of(design, white, weights).with_free(plane.shape[1])
-        equations.right[-1] += narrowing
-        # Lines that all run one way say nothing of the lag, but it is shorter than they are.
-        equations.matrix[-1, -1] += anomalies.extent**-2
-        levels = _Levels(equations, kinds, np.eye(runs, len(kinds)))
-        for kind, label in enumerate(labels, _GROUPS):
-            for group in np.unique(label):
-                levels = levels.with_level(label == group, kind)
-        levels, effects = levels.fitted()
-        sizes = effects.sizes[: len(kinds)].copy()
-        sizes[:runs] = levels.of_runs @ effects.sizes
-        left = white - own @ sizes
+    levels = _Levels(equations, kinds, np.eye(runs, len(kinds)))
+    for kind, label in enumerate(labels, _GROUPS):
+        for group in np.unique(label):
+            levels = levels.with_level(label == group, kind)
+    levels, effects, steps = _with_steps(levels, errors)
+    sizes = effects.sizes[: len(kinds)].copy()
+    sizes[:runs] = levels.of_runs @ effects.sizes
+    left = white - design @ np.pad(sizes, (0, plane.shape[1]))
     better = SystematicErrors(
         levels=sizes[:runs],
         drifts=sizes[kinds == _DRIFT],
         level_variances=effects.covariance.diagonal()[:runs],
         heading=complex(*sizes[kinds == _HEADING]),
         lag=float(sizes[-1]),
+        steps=steps,
+        priors=effects.priors,
     )
     return better, float(weights @ (left - before) ** 2)

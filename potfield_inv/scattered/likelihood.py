@@ -21,16 +21,19 @@ from potfield_inv.scattered.readings import Readings
 from potfield_inv.scattered.track_noise import TrackNoise
 from potfield_inv.scattered.tracks import TrackReadings
 
-#: This many groups stand for all. Each scale gives as many, so the finest does not decide alone.
+#: This many groups stand for all. Each scale gives as many, so the finest does not decide
+#: alone.
 _SAMPLE = 80
 #: Every second one of a grid's layers is tried, as each costs a matrix for every group.
 _RATIO = DEPTH_RATIO**2
 #: Sources cannot be told from noise if they are nearer than this share of the gap between
-#: readings. Nearer than this share of the line spacing, they would only be beads along the lines.
+#: readings. Nearer than this share of the line spacing, they would only be beads along the
+#: lines.
 _CLOSEST_IN_GAPS, _CLOSEST_IN_SPACINGS = 0.7, 0.15
 #: Layers deeper than this share of the survey's extent show only as a level.
 _DEEPEST = 0.5
-#: Student's distribution with this many degrees of freedom lets a lone anomaly shape the layers.
+#: Student's distribution with this many degrees of freedom lets a lone anomaly shape the
+#: layers.
 _ALL_BUT_NORMAL = 100
 #: Readings that are all alike must still have a variance.
 _LEAST_VARIANCE = 1e-100

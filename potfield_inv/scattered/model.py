@@ -23,7 +23,8 @@ from potfield_inv.scattered.track_noise import NO_TRACK_NOISE, TrackNoise
 
 #: No anisotropy makes a layer seem to lie at less than this share of its depth.
 _LEAST_DEPTH = 0.5
-#: Layers could be noise while they have under this many times the variance that is fitted to it.
+#: Layers could be noise while they have under this many times the variance that is fitted to
+#: it.
 _FAINT_IN_NOISE = 10
 
 
@@ -36,7 +37,8 @@ def strength_at(strength: SmoothMap | None, place: Array) -> Array:
 class Anisotropy:
     """Anomalies that are drawn out along a strike, but look as before along the lines.
 
-    With x along the lines and y across them, distances are measured in (x − shear·y, squeeze·y).
+    With x along the lines and y across them, distances are measured in (x − shear·y,
+    squeeze·y).
     """
 
     #: The lines' direction, as a unit east + i·north.
@@ -81,7 +83,8 @@ class Sources:
     def kernels(self, pairs: Pairs, which: Array) -> Iterator[Array]:
         """Each layer's, times the amplitudes at both places.
 
-        That is close to the covariance of sources of varying strength, as the strength is smooth.
+        That is close to the covariance of sources of varying strength, as the strength is
+        smooth.
         """
         place = pairs.readings.place
         squared = pairs.squared_distance(self.anisotropy.of_places(place))
@@ -113,8 +116,8 @@ class Sources:
 class WhiteNoise:
     """Independent errors, inverse in variance to the readings' weights.
 
-    The second variance is that of errors which grow with the field's `strength`. Small errors of
-    position are like that, and so is a magnetometer in a steep gradient.
+    The second variance is that of errors which grow with the field's `strength`. Small errors
+    of position are like that, and so is a magnetometer in a steep gradient.
     """
 
     variances: Array

@@ -1,8 +1,8 @@
 """Following the local strike between lines.
 
 Where sources are shallower than the line spacing, a dyke that crosses the lines at a slant is
-gridded as a row of bullseyes. So several strikes are tried. At each place a strike is weighted by
-its likelihood: by how well it predicts the readings there from the neighbouring lines. The
+gridded as a row of bullseyes. So several strikes are tried. At each place a strike is weighted
+by its likelihood: by how well it predicts the readings there from the neighbouring lines. The
 shallow sources are then a mixture of all the strikes, and of none, with those weights.
 """
 
@@ -22,14 +22,18 @@ from potfield_inv.scattered.tracks import TrackReadings
 _SHEARS = (-1.2, -0.5, 0, 0.5, 1.2)
 #: Distances along the strike count this share of their length.
 _SQUEEZE = 0.48
-#: Readings that lie closer than this share of the spacing are predicted by their own line alone.
+#: Readings that lie closer than this share of the spacing are predicted by their own line
+#: alone.
 _FINEST = 0.3
+#: With more groups of readings than this, the finest scale is left out to save time.
+_MOST_GROUPS = 3000
 #: The likelihood is summed over this many spacings. As a strike usually persists, it is also
 #: summed, with this weight, over this many times the area.
 _WIDTH, _BROAD_WEIGHT, _BROAD_AREA = 1.2, 0.2, 6
 #: The log likelihood counts by this share, as the model never fits real geology exactly.
 _TEMPERING = 0.65
-#: No ground is quieter than this share of what the model expects, below which sums are rounding.
+#: No ground is quieter than this share of what the model expects, below which sums are
+#: rounding.
 _QUIETEST = 1e-12
 
 
@@ -62,7 +66,10 @@ def with_local_strike(
     ]
     tried = [shallow, *(replace(shallow, anisotropy=strike) for strike in strikes)]
 
-    coarse = groups.take(groups.steps > _FINEST * coverage.spacing)
+    is_coarse = groups.steps > _FINEST * coverage.spacing
+    if is_coarse.sum() > _MOST_GROUPS:
+        is_coarse &= groups.steps > groups.steps[is_coarse].min()
+    coarse = groups.take(is_coarse)
     few = readings.first(len(coarse.targets))
     smoother = Smoother(few.place, _WIDTH * coverage.spacing, _near_and_broad)
     models = (replace(model, sources=(sources, *deep)) for sources in tried)

@@ -2,9 +2,9 @@
 
 Their covariance at a delay τ is a sum of Gaussian kernels (a spectral mixture),
 
-    Σ θ·exp(−τ² / 2ℓ²)·cos(2π·f·τ)
+    Σ θ·exp(−τ² / 2L²)·cos(2π·f·τ)
 
-with lengths ℓ from one step to a fair part of a line. The frequency f is zero, but for the
+with lengths L from one step to a fair part of a line. The frequency f is zero, but for the
 kernels that stand for a swing.
 """
 
@@ -22,8 +22,8 @@ from potfield_inv.scattered.tracks import TrackReadings, runs, usual_step
 _RATIO, _MOST_LENGTHS = 1.6, 12
 #: The longest is this share of a line. Each line's offset and drift stand for slower errors.
 _LONGEST = 1 / 4
-#: A swing keeps its phase for about this many periods. Periods are tried in a ratio that leaves no
-#: gap between such kernels, over this range of steps, and up to the longest length.
+#: A swing keeps its phase for about this many periods. Periods are tried in a ratio that leaves
+#: no gap between such kernels, over this range of steps, and up to the longest length.
 _STEADY_PERIODS, _PERIOD_RATIO, _PERIODS_IN_STEPS = 1.5, 1.17, (3, 40)
 #: A kernel is a sum over Gaussians that lie this share of its length apart, this many to each
 #: side. That is right to a ten-thousandth.
@@ -64,8 +64,9 @@ class TrackNoise:
             np.r_[self.variances, np.zeros(len(periods))],
         )
 
-    def without_absent_swings(self) -> "TrackNoise":
-        kept = (self.frequencies == 0) | (self.variances > 0)
+    def present(self, or_plain: bool = False) -> "TrackNoise":
+        """Only the kernels that have a variance; `or_plain`, those of no swing too."""
+        kept = (self.variances > 0) | (or_plain & (self.frequencies == 0))
         return TrackNoise(
             self.lengths[kept], self.frequencies[kept], self.variances[kept]
         )
@@ -92,21 +93,20 @@ class TrackNoise:
                 kernel *= pairs.of(lambda a, b: (a * b.conj()).real, phase)
             yield kernel
 
-    def design(self, clock: Array, anchors: Array) -> "scipy.sparse.csr_array":
+    def design(self, clock: Array) -> "scipy.sparse.csr_array":
         """A matrix X for which X·Xᵀ is the covariance at the times of `clock`.
 
-        Its columns are Gaussians at even knots, as far as these lie near one of the `anchors`.
+        Its columns are Gaussians at even knots.
         """
         blocks = [scipy.sparse.csr_array((len(clock), 0))]
         reach = np.arange(-_KNOT_REACH, _KNOT_REACH + 1)
         for each in np.flatnonzero(self.variances):
             step, frequency = _KNOT_STEP * self.lengths[each], self.frequencies[each]
-            knots = np.unique(np.unique(np.rint(anchors / step))[:, None] + reach)
             near = np.rint(clock / step)[:, None] + reach
-            columns = np.searchsorted(knots, near).clip(max=len(knots) - 1)
+            knots = np.unique(np.unique(near[:, _KNOT_REACH])[:, None] + reach)
+            columns = np.searchsorted(knots, near)
             shapes = np.exp(-((_KNOT_STEP * (near - clock[:, None] / step)) ** 2))
             shapes *= np.sqrt(self.variances[each] * _KNOT_STEP * np.sqrt(2 / np.pi))
-            shapes *= knots[columns] == near
             phase = 2 * np.pi * frequency * clock[:, None]
             starts = len(reach) * np.arange(len(clock) + 1)
             for wave in (np.cos(phase), np.sin(phase)) if frequency else (1,):

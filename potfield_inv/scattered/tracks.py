@@ -34,8 +34,8 @@ class TrackReadings(Readings):
     along: Array
     #: The direction of travel, as a unit east + i·north.
     heading: Array
-    #: Seconds if the times are known, and otherwise metres. Errors that are correlated along the
-    #: track follow this. Tracks that share no such error lie far apart on it.
+    #: Seconds if the times are known, and otherwise metres. Errors that are correlated along
+    #: the track follow this. Tracks that share no such error lie far apart on it.
     clock: Array
 
     def turned(self, turn: complex) -> Self:

@@ -1,8 +1,9 @@
 """Wild readings along a track: wrong fixes, bursts of any length, and spikes.
 
 A field is smooth, so even the strongest anomaly builds up over several readings. An instrument
-that loses its lock jumps at once. The runs are therefore cut at their jumps, and each stretch is
-judged as a whole. One that is sound but for its level, as after a tare, becomes a run of its own.
+that loses its lock jumps at once. The runs are therefore cut at their jumps, and each stretch
+is judged as a whole. One that is sound but for its level, as after a tare, becomes a run of its
+own.
 """
 
 import numpy as np

@@ -78,7 +78,7 @@ def track_covariance(readings):
 
 def test_the_columns_of_the_track_noise_give_its_kernels():
     readings = winding(np.random.default_rng(0))
-    design = TRACK.design(readings.clock, readings.clock).toarray()
+    design = TRACK.design(readings.clock).toarray()
     expected = track_covariance(readings)
     assert_allclose(design @ design.T, expected, atol=2e-5)
     pairs = Pairs(readings, np.arange(len(readings)))

@@ -61,7 +61,7 @@ def buried(east, north, height, seed=0):
 
 
 def drone(noise=0.05):
-    """Thirteen lines 10 m apart, to and fro at 10 m up, with a reading every 1.5 m and 0.3 s."""
+    """Thirteen lines 10 m apart, to and fro at 10 m up. A reading comes every 1.5 m, 0.3 s."""
     line = np.repeat(np.arange(13), 81)
     east = np.concatenate([np.linspace(0, 120, 81)[:: (-1) ** n] for n in range(13)])
     table = pd.DataFrame({"east": east, "north": 10.0 * line, "up": 10.0, "line": line})

@@ -121,7 +121,7 @@ class Groups:
         _, scale, sizes = np.unique(self.steps, return_inverse=True, return_counts=True)
         most = np.arange(1, sizes.max() + 1)
         totals = np.minimum(sizes, most[:, None]).sum(1)
-        each = most[min(np.searchsorted(totals, count), len(most) - 1)]
+        each = most.take(np.searchsorted(totals, count), mode="clip")
         last = self.members[:, -TARGETS:]
         worth = (importance[last] * (last >= 0)).sum(1)
         share = worth / np.bincount(scale, worth)[scale]
@@ -136,7 +136,7 @@ class Groups:
 
 
 def in_groups(place: Array) -> tuple[Array, Groups]:
-    """An order from coarse to fine for places x + i·y, and the groups of points in that order."""
+    """An order from coarse to fine for places x + i·y, and their groups in that order."""
     points = np.column_stack([place.real, place.imag])
     extent = np.ptp(points, axis=0).max()
     lattice = 2 ** (_MOST_HALVINGS + 1)

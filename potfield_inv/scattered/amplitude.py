@@ -41,7 +41,7 @@ def local_smoother(place: Array, model: Model, coverage: Coverage) -> Smoother:
 def with_local_amplitude(
     model: Model, place: Array, white: Array, coverage: Coverage
 ) -> Model:
-    """`white` holds the readings, whitened by this `model`. Its variances are then to be refitted."""
+    """`white` holds the readings, whitened by this `model`. Refit the variances afterwards."""
     smoother, squares = local_smoother(place, model, coverage), white**2
     variance = smoother.mean(squares, float(np.median(squares)))
     variance = np.maximum(variance, _QUIETEST * variance.max())

@@ -90,7 +90,7 @@ def _without_jitter(readings: TrackReadings) -> Array:
 
 
 def _steadied(readings: TrackReadings) -> Iterator[Readings]:
-    """With the jitter out of their heights, and then out of their places across the track too."""
+    """With the jitter out of their heights, and then out of their sideways places too."""
     negligible = _NEGLIGIBLE * readings.extent
     east, north, height = _without_jitter(readings)
     steady = replace(readings, height=height)

@@ -76,7 +76,7 @@ class Sources:
         return replace(self, layers=replace(self.layers, variances=variances))
 
     def varying_as(self, factor: SmoothMap, place: Array) -> "Sources":
-        """With these variances times a `factor`. Its mean at `place` goes into the variances."""
+        """With the strength of this `factor`, whose mean at `place` goes into the variances."""
         strength, mean = factor.with_unit_mean(place)
         return replace(self.with_variances(mean * self.variances), strength=strength)
 
@@ -255,7 +255,7 @@ class Model:
     def at_points(
         self, place: Array, height: Array, rows: Readings
     ) -> tuple[Array, Array]:
-        """The field's variance at points, and its covariance with a row of readings for each."""
+        """The field's variance at each point, and its covariance with a row of readings."""
         squared = abs(rows.place - place[:, None]) ** 2
         heights = np.broadcast_to(rows.height, squared.shape)
         variance, towards = np.zeros(len(place)), np.zeros(squared.shape)

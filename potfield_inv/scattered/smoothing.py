@@ -53,7 +53,7 @@ class SmoothMap:
     def times(self, other: "SmoothMap") -> "SmoothMap":
         """The product, on this map's lattice."""
         rows, columns = np.indices(self.values.shape)
-        nodes = self.origin + self.step * (columns + 1j * rows)
+        nodes = np.asarray(self.origin + self.step * (columns + 1j * rows))
         return self.with_values(self.values * other.at(nodes))
 
 

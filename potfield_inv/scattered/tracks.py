@@ -107,7 +107,14 @@ def on_tracks(
         along[index] = (gone - gone[-1] / 2) / (gone[-1] + TINY)
         clock[index] = gone if times is None else _spread_evenly(times[index])
     clock += _CLOCKS_APART * np.ptp(clock) * (run if times is None else platform)
-    return TrackReadings(*vars(readings).values(), run, distance, along, heading, clock)
+    return TrackReadings(
+        **vars(readings),
+        run=run,
+        distance=distance,
+        along=along,
+        heading=heading,
+        clock=clock,
+    )
 
 
 def split_at_turns(east: Array, north: Array) -> Array | None:

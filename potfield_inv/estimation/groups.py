@@ -113,6 +113,11 @@ class Groups:
         last = self.members[:, -TARGETS:]
         return last[last >= 0]
 
+    @property
+    def counts(self) -> Array:
+        """Of each group's targets."""
+        return (self.members[:, -TARGETS:] >= 0).sum(1)
+
     def sample(self, count: int, importance: Array) -> "Groups":
         """About `count` groups, as many from each scale.
 
@@ -179,8 +184,7 @@ def grouped_factor(groups: Groups, matrices: Matrices) -> VecchiaFactor:
         factors = _inverse_factors(matrices(members), members)
         return factors[:, -TARGETS:][members[:, -TARGETS:] >= 0]
 
-    counts = (groups.members[:, -TARGETS:] >= 0).sum(1)
-    members = np.repeat(np.maximum(groups.members, 0), counts, axis=0)
+    members = np.repeat(np.maximum(groups.members, 0), groups.counts, axis=0)
     return VecchiaFactor(members, groups.each_batch(rows))
 
 

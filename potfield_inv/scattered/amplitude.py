@@ -4,10 +4,12 @@ Each reading is predicted from its neighbours by a model that is the same everyw
 mean square of those errors, over what the model expects, is the local variance.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
+from potfield_inv.base.numerics import TINY
 from potfield_inv.base.types import Array
 from potfield_inv.scattered.layout import Coverage, neighbour_distance
 from potfield_inv.scattered.model import Model, Sources
@@ -19,12 +21,15 @@ _READINGS, _IN_SPACINGS = 8, 0.5
 #: Layers vary in strength down to this many times the second of those distances, and this many
 #: times the others. Deeper ones are too broad to follow the map.
 _DEEPEST_IN_SPACINGS, _DEEPEST_IN_WIDTHS = 2.5, 2
-#: The errors mostly show the shortest waves, whose power varies more than that of the waves
-#: which cross from line to line. So the layers' variance follows the local variance to this
-#: power.
-_EXPONENT = 0.5
+#: The layers' variance follows the local variance to a mixture of these powers. The first is
+#: for geology, where the errors mostly show the shortest waves, whose power varies more than
+#: that of the waves which cross from line to line. The second is for a wreck on quiet ground.
+_POWERS = (0.5, 1)
 #: No ground is quieter than this share of the busiest, below which the sums are rounding.
 _QUIETEST = 1e-12
+
+#: Gives a model its most likely variances.
+Refit = Callable[[Model], Model]
 
 
 def _dipole_decay(squared: Array) -> Array:
@@ -39,21 +44,28 @@ def local_smoother(place: Array, model: Model, coverage: Coverage) -> Smoother:
 
 
 def with_local_amplitude(
-    model: Model, place: Array, white: Array, coverage: Coverage
+    model: Model, place: Array, white: Array, coverage: Coverage, refit: Refit
 ) -> Model:
-    """`white` holds the readings, whitened by this `model`. Refit the variances afterwards."""
+    """`white` holds the readings, whitened by this `model`."""
     smoother, squares = local_smoother(place, model, coverage), white**2
     variance = smoother.mean(squares, float(np.median(squares)))
     variance = np.maximum(variance, _QUIETEST * variance.max())
-    (uniform,) = model.sources
+    partly, wholly = (
+        smoother.as_map(variance**power).with_unit_mean(place)[0] for power in _POWERS
+    )
     deepest = max(
         _DEEPEST_IN_SPACINGS * coverage.spacing, _DEEPEST_IN_WIDTHS * smoother.width
     )
-    shallow, deep = uniform.layers.split_at(deepest)
-    sources = [Sources(shallow).varying_as(smoother.as_map(variance**_EXPONENT), place)]
-    if len(deep.depths):
-        sources.append(Sources(deep))
-    noise = replace(
-        model.white, strength=smoother.as_map(variance).with_unit_mean(place)[0]
-    )
-    return replace(model, sources=tuple(sources), white=noise)
+    shallow, rest = model.sources[0].layers.split_at(deepest)
+    halved = replace(shallow, variances=shallow.variances / 2)
+    sources = [Sources(halved, partly), Sources(halved, wholly)]
+    if len(rest.depths):
+        sources.append(Sources(rest))
+    noise = replace(model.white, strength=wholly)
+    model = refit(replace(model, sources=tuple(sources), white=noise))
+    # One map serves all the shallow layers: the mean of the two, by their fitted variances.
+    first, second, *deep = model.sources
+    share = second.variances.sum() / (np.sum(first.variances + second.variances) + TINY)
+    strength = partly.with_values((1 - share) * partly.values + share * wholly.values)
+    both = first.with_variances(first.variances + second.variances)
+    return replace(model, sources=(replace(both, strength=strength), *deep))

@@ -19,17 +19,17 @@ from potfield_inv.scattered.heights import LoggedHeights, best_geometry
 from potfield_inv.scattered.layout import Coverage
 from potfield_inv.scattered.levelling import SystematicErrors, fit_errors
 from potfield_inv.scattered.likelihood import Fitter, first_guess
-from potfield_inv.scattered.model import NO_LEVELS, Model
+from potfield_inv.scattered.model import NO_LEVELS, Model, RunLevels
 from potfield_inv.scattered.plane import Plane
 from potfield_inv.scattered.readings import AnyReadings, Points, Readings
 from potfield_inv.scattered.smoothing import SmoothMap
-from potfield_inv.scattered.strike import with_local_strike
+from potfield_inv.scattered.strike import with_dykes_along_lines, with_local_strike
 from potfield_inv.scattered.tracks import TrackReadings
 
 #: The errors and the variances are fitted in turn at most this many times.
 _MOST_TURNS = 6
-#: They have settled when the χ² of their change is under this, and this more for each run.
-_SETTLED, _SETTLED_EACH = 2, 0.4
+#: They have settled when the χ² of their change is under this share of the readings' own.
+_SETTLED = 1e-3
 #: The finest readings add little to the errors. This many are used, or this share if more.
 _ENOUGH, _LEAST_SHARE = 30_000, 1 / 6
 #: A swing must raise the log likelihood by this much, as it is chosen among many periods.
@@ -96,19 +96,23 @@ def _levelled(
     coarse = fitter.groups.take(np.s_[: wanted // TARGETS])
     few = readings.first(len(coarse.targets))
     smoother = local_smoother(few.place, model, coverage)
+    model = with_dykes_along_lines(model, readings, coverage)
 
     def settled(
         errors: SystematicErrors, model: Model
     ) -> tuple[SystematicErrors, Model]:
+        change = np.inf
         for turn in range(_MOST_TURNS):
             report("Levelling", turn / _MOST_TURNS)
             mended = _without_regional(errors.taken_from(readings))
-            model = fitter.fit(model, mended, doubt=True)[0]
+            # A step would be taken for a dyke along the lines, unless the model can hold it.
+            levels = RunLevels(np.r_[model.levels.variances[0], 0], errors.suspect)
+            model = fitter.fit(replace(model, levels=levels), mended, doubt=True)[0]
+            if change < _SETTLED * len(few) and not model.levels.variances[1]:
+                break
             errors, change = fit_errors(
                 errors, few, coarse, model, known.labels, smoother
             )
-            if change < _SETTLED + _SETTLED_EACH * len(errors.levels):
-                break
         return errors, model
 
     errors, model = settled(
@@ -131,15 +135,15 @@ def _final_model(
     # track everywhere. So those errors may shrink, but not grow.
     track = model.track.present()
 
-    def refitted(start: Model, doubt: bool) -> Model:
+    def refitted(start: Model, doubt: bool = True) -> Model:
         fitted = fitter.fit(replace(start, track=track), anomalies, doubt)[0]
         variances = np.minimum(fitted.track.variances, track.variances)
         return replace(fitted, track=track.with_variances(variances))
 
-    model = refitted(model, doubt=False)
+    plain = replace(model, sources=model.sources[:1], levels=RunLevels(model.levels.variances[:1]))
+    model = refitted(plain, doubt=False)
     white = model.factor(anomalies, fitter.groups).whiten(anomalies.value)
-    model = with_local_amplitude(model, anomalies.place, white, coverage)
-    model = refitted(model, doubt=True)
+    model = with_local_amplitude(model, anomalies.place, white, coverage, refitted)
     shallow, *deep = model.sources
     most = _MOST_VARIANCE * anomalies.value.var()
     deep = [replace(sources, layers=sources.layers.within(most)) for sources in deep]

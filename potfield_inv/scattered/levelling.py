@@ -22,6 +22,7 @@ from potfield_inv.estimation.least_squares import (
     NormalEquations,
     fit_effects,
 )
+from potfield_inv.estimation.variances import DOUBTED
 from potfield_inv.scattered.model import NO_LEVELS, Model
 from potfield_inv.scattered.smoothing import Smoother
 from potfield_inv.scattered.tracks import TrackReadings
@@ -53,6 +54,8 @@ class SystematicErrors:
     #: prior variances.
     steps: Sequence[int] = ()
     priors: Array | None = None
+    #: The run after which one more step is the most likely.
+    suspect: int = -1
 
     def by_heading(self, readings: TrackReadings) -> Array:
         return (np.conj(self.heading) * readings.heading).real
@@ -118,25 +121,44 @@ class _Levels:
 
 
 def _with_steps(
-    levels: _Levels, before: SystematicErrors
+    levels: _Levels, before: SystematicErrors, seek: bool
 ) -> tuple[_Levels, Effects, list[int]]:
-    """Steps are added one by one, for as long as each pays for itself.
+    """If they are sought, steps are added one by one for as long as each pays for itself.
 
-    In log likelihood, its size costs one (Akaike), and its place the log of the choices.
+    A step also looks much like an offset in one of the lines beside it, as the field can take
+    up the difference. So a step that replaces the offsets is credited with their evidence.
     """
     steps, runs = list(before.steps), len(levels.of_runs)
     levels = reduce(_Levels.with_step, steps, levels)
     effects = fit_effects(levels.equations, levels.kinds, before.priors)
-    # Steps are sought in the first fit alone. One that is not yet there shows as offsets.
-    while before.priors is None and runs > 2 and effects.priors[:runs].any():
+    while seek and runs > 2:
         last = levels.likeliest_step(effects)
         more = levels.with_step(last)
-        trial = fit_effects(more.equations, more.kinds, effects.priors)
-        gain = levels.equations.cost(effects.priors) - more.equations.cost(trial.priors)
-        if last in steps or not trial.priors[-1] or gain < 1 + np.log(runs):
+        no_offsets = np.where(levels.kinds == _OFFSET, 0, effects.priors)
+        trial = fit_effects(more.equations, more.kinds, no_offsets)
+        cost = levels.equations.cost(effects.priors)
+        gain = cost - more.equations.cost(trial.priors)
+        price = DOUBTED + np.log(runs)  # Of its size, and of its place.
+        if not trial.priors[:runs].any():
+            of_offsets = levels.equations.cost(no_offsets) - cost
+            price = max(price - of_offsets, 0)
+        if last in steps or not trial.priors[-1] or gain < price:
             break
         levels, effects, steps = more, trial, [*steps, last]
     return levels, effects, steps
+
+
+def _weights(squares: Array, place: Array, groups: Groups, smoother: Smoother) -> Array:
+    """Of whitened readings with these squares, by Student's distribution.
+
+    Quiet ground shows an error far better than anomalies do, and so is weighted up. Each scale
+    is then given a mean χ² of one, as the model may overrate one scale and underrate another.
+    """
+    local = smoother.as_map(smoother.mean(squares)).at(place) + _QUIETEST
+    weights = (TAILS + 1) / (TAILS * local + squares)
+    scale = np.repeat(np.unique(groups.steps, return_inverse=True)[1], groups.counts)
+    means = (np.bincount(scale, weights * squares) + TAILS) / (np.bincount(scale) + TAILS)
+    return weights / means[scale]
 
 
 def fit_errors(
@@ -151,6 +173,7 @@ def fit_errors(
 
     `labels` holds, for each kind of group, the number of each run's group.
     """
+    seek_steps = errors.priors is None or bool(model.levels.variances[1:].any())
     model, runs = replace(model, levels=NO_LEVELS), len(errors.levels)
     moved, mended = anomalies.moved_back(errors.lag), errors.taken_from(anomalies)
     factor, nudge = model.factor(moved, groups), _NUDGE * model.depth
@@ -166,10 +189,7 @@ def fit_errors(
         [factor.whiten(_design(moved, runs)), np.column_stack([by_lag, plane])], "csr"
     )
     white = factor.whiten(moved.value) + errors.lag * by_lag
-    # Quiet ground shows an error far better than anomalies do, and so is weighted up.
-    local = smoother.as_map(smoother.mean(before**2)).at(anomalies.place) + _QUIETEST
-    weights = (TAILS + 1) / (TAILS * local + before**2)
-    weights /= np.mean(weights * before**2) or 1
+    weights = _weights(before**2, anomalies.place, groups, smoother)
     equations = NormalEquations.of(design, white, weights).with_free(plane.shape[1])
     equations.right[-1] += narrowing
     # Lines that all run one way say nothing of the lag, but it is shorter than they are.
@@ -180,7 +200,7 @@ def fit_errors(
     for kind, label in enumerate(labels, _GROUPS):
         for group in np.unique(label):
             levels = levels.with_level(label == group, kind)
-    levels, effects, steps = _with_steps(levels, errors)
+    levels, effects, steps = _with_steps(levels, errors, seek_steps)
     sizes = effects.sizes[: len(kinds)].copy()
     sizes[:runs] = levels.of_runs @ effects.sizes
     left = white - design @ np.pad(sizes, (0, plane.shape[1]))
@@ -192,5 +212,6 @@ def fit_errors(
         lag=float(sizes[-1]),
         steps=steps,
         priors=effects.priors,
+        suspect=levels.likeliest_step(effects) if runs > 2 else -1,
     )
     return better, float(weights @ (left - before) ** 2)

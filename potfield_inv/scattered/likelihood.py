@@ -89,15 +89,18 @@ class Fitter:
         )
         model = replace(model, sources=tuple(sources))
         least = np.zeros(len(model.variances))
-        least[0] = self.noise**2 if self.noise else _LEAST_NOISE * _variance(anomalies)
+        floor = _LEAST_NOISE * _variance(anomalies)
+        least[0] = self.noise**2 if self.noise else floor
         if not anomalies.value.any():
             return model.with_variances(np.maximum(model.variances, least)), 0
         # A few small anomalies can matter more than the rest, so the sample must hold some.
         importance = 1 + strength_at(model.white.strength, anomalies.place)
+        # Readings with less noise than the least would make every other variance seem wrong.
+        dither = np.random.default_rng(0).normal(0, np.sqrt(floor / anomalies.weight))
         likelihood = GroupLikelihood(
             self.groups.sample(_SAMPLE, importance),
             partial(model.kernels, anomalies),
-            anomalies.value,
+            anomalies.value + dither,
             self.tails,
         )
         start, free = model.variances, np.ones(len(least), bool)

@@ -139,16 +139,20 @@ class WhiteNoise:
 
 @dataclass(frozen=True)
 class RunLevels:
-    """An error of level in each run. It stands in for systematic errors not yet taken out."""
+    """Errors of level, which stand in for systematic errors that are not yet taken out."""
 
-    #: One variance, or none if the readings are in no runs.
+    #: That of each run's own level, and that of a step; or none if there are no runs.
     variances: Array
+    #: The run after which a step is suspected.
+    suspect: int = -1
 
     def with_variances(self, variances: Array) -> "RunLevels":
-        return RunLevels(variances)
+        return replace(self, variances=variances)
 
     def kernels(self, pairs: Pairs, which: Array) -> Iterator[Array]:
-        return (pairs.of(np.equal, pairs.readings.run) for _ in which)
+        for each in which:
+            run = pairs.readings.run
+            yield pairs.of(np.equal, run > self.suspect if each else run)
 
 
 NO_LEVELS = RunLevels(np.zeros(0))

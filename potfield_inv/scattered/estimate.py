@@ -140,7 +140,9 @@ def _final_model(
         variances = np.minimum(fitted.track.variances, track.variances)
         return replace(fitted, track=track.with_variances(variances))
 
-    plain = replace(model, sources=model.sources[:1], levels=RunLevels(model.levels.variances[:1]))
+    plain = replace(
+        model, sources=model.sources[:1], levels=RunLevels(model.levels.variances[:1])
+    )
     model = refitted(plain, doubt=False)
     white = model.factor(anomalies, fitter.groups).whiten(anomalies.value)
     model = with_local_amplitude(model, anomalies.place, white, coverage, refitted)

@@ -157,7 +157,9 @@ def _weights(squares: Array, place: Array, groups: Groups, smoother: Smoother) -
     local = smoother.as_map(smoother.mean(squares)).at(place) + _QUIETEST
     weights = (TAILS + 1) / (TAILS * local + squares)
     scale = np.repeat(np.unique(groups.steps, return_inverse=True)[1], groups.counts)
-    means = (np.bincount(scale, weights * squares) + TAILS) / (np.bincount(scale) + TAILS)
+    means = (np.bincount(scale, weights * squares) + TAILS) / (
+        np.bincount(scale) + TAILS
+    )
     return weights / means[scale]
 
 

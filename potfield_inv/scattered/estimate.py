@@ -18,7 +18,7 @@ from potfield_inv.scattered.amplitude import local_smoother, with_local_amplitud
 from potfield_inv.scattered.heights import LoggedHeights, best_geometry
 from potfield_inv.scattered.layout import Coverage
 from potfield_inv.scattered.levelling import SystematicErrors, fit_errors
-from potfield_inv.scattered.likelihood import Fitter, first_guess
+from potfield_inv.scattered.likelihood import Fitter
 from potfield_inv.scattered.model import NO_LEVELS, Model, RunLevels
 from potfield_inv.scattered.plane import Plane
 from potfield_inv.scattered.readings import AnyReadings, Points, Readings
@@ -111,7 +111,7 @@ def _levelled(
             if change < _SETTLED * len(few) and not model.levels.variances[1]:
                 break
             errors, change = fit_errors(
-                errors, few, coarse, model, known.labels, smoother
+                errors, few, coarse, model, known.labels, smoother, coverage
             )
         return errors, model
 
@@ -160,7 +160,7 @@ def estimate(readings: Readings, known: Known, coverage: Coverage) -> Estimate:
     is_tracked = isinstance(readings, TrackReadings)
     robust = replace(fitter, tails=TAILS) if is_tracked else fitter
     anomalies = _without_regional(readings)
-    model = first_guess(anomalies, coverage)
+    model = robust.start(anomalies, coverage)
     geometry = best_geometry(
         anomalies, model, robust, known.logged_heights, known.targets
     )

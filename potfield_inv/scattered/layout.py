@@ -19,6 +19,9 @@ _COLUMN = 2**32
 _FILLED = 0.3
 #: This many points in that area are tried.
 _PROBES = 2000
+#: Readings that lie closer than this share of the spacing are predicted by their own line
+#: alone.
+_WITHIN_A_LINE = 0.3
 #: The frame is turned in this many steps to a right angle.
 _TURNS = 45
 #: This many places, spread through the survey, stand for all.
@@ -104,6 +107,10 @@ class Coverage:
     @property
     def area(self) -> float:
         return self.length * self.spacing
+
+    def between_lines(self, steps: Array) -> Array:
+        """Which of these distances between readings compare one line with another."""
+        return steps >= min(_WITHIN_A_LINE * self.spacing, steps.max())
 
 
 def neighbour_distance(place: Array, rank: int) -> float:

@@ -23,6 +23,7 @@ from potfield_inv.estimation.least_squares import (
     fit_effects,
 )
 from potfield_inv.estimation.variances import DOUBTED
+from potfield_inv.scattered.layout import Coverage
 from potfield_inv.scattered.model import NO_LEVELS, Model
 from potfield_inv.scattered.smoothing import Smoother
 from potfield_inv.scattered.tracks import TrackReadings
@@ -34,7 +35,7 @@ _OFFSET, _DRIFT, _HEADING, _LAG, _GROUPS = range(5)
 #: The lag's column is a finite difference over this share of the depth to the sources.
 _NUDGE = 1e-3
 #: No ground is taken to be quieter than this share of what the model expects.
-_QUIETEST = 1e-2
+_QUIETEST = 0.25
 
 
 @dataclass(frozen=True)
@@ -148,19 +149,13 @@ def _with_steps(
     return levels, effects, steps
 
 
-def _weights(squares: Array, place: Array, groups: Groups, smoother: Smoother) -> Array:
+def _weights(squares: Array, place: Array, smoother: Smoother) -> Array:
     """Of whitened readings with these squares, by Student's distribution.
 
-    Quiet ground shows an error far better than anomalies do, and so is weighted up. Each scale
-    is then given a mean χ² of one, as the model may overrate one scale and underrate another.
+    Quiet ground shows an error far better than anomalies do, and so is weighted up.
     """
     local = smoother.as_map(smoother.mean(squares)).at(place) + _QUIETEST
-    weights = (TAILS + 1) / (TAILS * local + squares)
-    scale = np.repeat(np.unique(groups.steps, return_inverse=True)[1], groups.counts)
-    means = (np.bincount(scale, weights * squares) + TAILS) / (
-        np.bincount(scale) + TAILS
-    )
-    return weights / means[scale]
+    return (TAILS + 1) / (TAILS * local + squares)
 
 
 def fit_errors(
@@ -170,6 +165,7 @@ def fit_errors(
     model: Model,
     labels: Sequence[Array],
     smoother: Smoother,
+    coverage: Coverage,
 ) -> tuple[SystematicErrors, float]:
     """Better errors, by one step of Gauss and Newton's method; and the χ² of their change.
 
@@ -181,17 +177,19 @@ def fit_errors(
     factor, nudge = model.factor(moved, groups), _NUDGE * model.depth
     before = factor.whiten(mended.value)
     # The lag moves the readings, so it changes the factor: both its errors and their variances.
-    nudged = model.factor(moved.moved_back(nudge), groups)
-    by_lag = (before - nudged.whiten(mended.value)) / nudge
-    narrowing = (
-        np.log(nudged.matrix.diagonal() / factor.matrix.diagonal()).sum() / nudge
-    )
+    # It shows only between lines. Within a line, the errors of the headings would mimic it.
+    between = groups.take(coverage.between_lines(groups.steps))
+    nudged, first = model.factor(moved.moved_back(nudge), between), len(between.targets)
+    by_lag = before[:first] - nudged.whiten(mended.value[:first])
+    by_lag = np.pad(by_lag / nudge, (0, len(before) - first))
+    precisions = nudged.matrix.diagonal() / factor.matrix.diagonal()[:first]
+    narrowing = np.log(precisions).sum() / nudge
     plane = factor.whiten(_regional(moved))
     design = scipy.sparse.hstack(
         [factor.whiten(_design(moved, runs)), np.column_stack([by_lag, plane])], "csr"
     )
     white = factor.whiten(moved.value) + errors.lag * by_lag
-    weights = _weights(before**2, anomalies.place, groups, smoother)
+    weights = _weights(before**2, anomalies.place, smoother)
     equations = NormalEquations.of(design, white, weights).with_free(plane.shape[1])
     equations.right[-1] += narrowing
     # Lines that all run one way say nothing of the lag, but it is shorter than they are.

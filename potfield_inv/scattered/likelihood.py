@@ -46,7 +46,7 @@ def _variance(anomalies: Readings) -> float:
     return max(float(np.mean(anomalies.value**2)), _LEAST_VARIANCE)
 
 
-def first_guess(anomalies: Readings, coverage: Coverage) -> Model:
+def _first_guess(anomalies: Readings, coverage: Coverage) -> Model:
     """A crust's: the variance grows in step with the depth."""
     least = max(
         _CLOSEST_IN_GAPS * neighbour_distance(anomalies.place, 1),
@@ -57,13 +57,9 @@ def first_guess(anomalies: Readings, coverage: Coverage) -> Model:
     depths = least * _RATIO ** np.arange(count)
     variance = _variance(anomalies)
     layers = Layers(anomalies.height.min(), depths, variance * depths / depths.sum())
-    model = Model(
+    return Model(
         WhiteNoise(np.array([_FIRST_NOISE * variance, 0])), (Sources(layers),)
     )
-    if isinstance(anomalies, TrackReadings):
-        track = TrackNoise.possible_in(anomalies)
-        return replace(model, track=track, levels=RunLevels(np.zeros(1)))
-    return model
 
 
 @dataclass(frozen=True)
@@ -75,6 +71,20 @@ class Fitter:
     noise: float | None
     #: The degrees of freedom of Student's distribution.
     tails: float = _ALL_BUT_NORMAL
+
+    def start(self, anomalies: Readings, coverage: Coverage) -> Model:
+        """A model from which the search finds the likelihood's highest peak.
+
+        Along one line, smooth errors look like geology, and a search that takes them for it
+        cannot turn back. So the start is fitted at the scales that compare line with line.
+        """
+        guess = _first_guess(anomalies, coverage)
+        if not isinstance(anomalies, TrackReadings):
+            return guess
+        track = TrackNoise.possible_in(anomalies)
+        guess = replace(guess, track=track, levels=RunLevels(np.zeros(1)))
+        coarse = self.groups.take(coverage.between_lines(self.groups.steps))
+        return replace(self, groups=coarse).fit(guess, anomalies)[0]
 
     def fit(
         self, model: Model, anomalies: Readings, doubt: bool = False

@@ -22,9 +22,6 @@ from potfield_inv.scattered.tracks import TrackReadings
 _SHEARS = (-1.2, -0.5, 0, 0.5, 1.2)
 #: Distances along the strike count this share of their length.
 _SQUEEZE = 0.48
-#: Readings that lie closer than this share of the spacing are predicted by their own line
-#: alone.
-_FINEST = 0.3
 #: With more groups of readings than this, the finest scale is left out to save time.
 _MOST_GROUPS = 3000
 #: The likelihood is summed over this many spacings. As a strike usually persists, it is also
@@ -88,7 +85,7 @@ def with_local_strike(
     ]
     tried = [shallow, *(replace(shallow, anisotropy=strike) for strike in strikes)]
 
-    is_coarse = groups.steps > _FINEST * coverage.spacing
+    is_coarse = coverage.between_lines(groups.steps)
     if is_coarse.sum() > _MOST_GROUPS:
         is_coarse &= groups.steps > groups.steps[is_coarse].min()
     coarse = groups.take(is_coarse)

@@ -13,7 +13,7 @@ from potfield_inv.scattered.field import krige
 from potfield_inv.scattered.heights import FLAT
 from potfield_inv.scattered.layers import Layers
 from potfield_inv.scattered.layout import Coverage
-from potfield_inv.scattered.likelihood import Fitter, first_guess
+from potfield_inv.scattered.likelihood import Fitter
 from potfield_inv.scattered.mesh import mesh_for
 from potfield_inv.scattered.model import Anisotropy, Model, Sources, WhiteNoise
 from potfield_inv.scattered.pairs import Pairs
@@ -148,7 +148,7 @@ def test_the_fit_finds_the_layers_that_made_the_readings():
     readings = readings.take(order)
     values = np.linalg.cholesky(MODEL.among(readings)) @ rng.normal(size=len(readings))
     readings = replace(readings, value=values)
-    start = first_guess(readings, Coverage.of(readings.place))
+    start = Fitter(groups, None).start(readings, Coverage.of(readings.place))
     found, _ = Fitter(groups, None).fit(start, readings, doubt=True)
     assert found.noise == pytest.approx(0.01, rel=0.3)
     k = np.array([0.002, 0.005, 0.01])

@@ -57,9 +57,7 @@ def _first_guess(anomalies: Readings, coverage: Coverage) -> Model:
     depths = least * _RATIO ** np.arange(count)
     variance = _variance(anomalies)
     layers = Layers(anomalies.height.min(), depths, variance * depths / depths.sum())
-    return Model(
-        WhiteNoise(np.array([_FIRST_NOISE * variance, 0])), (Sources(layers),)
-    )
+    return Model(WhiteNoise(np.array([_FIRST_NOISE * variance, 0])), (Sources(layers),))
 
 
 @dataclass(frozen=True)

@@ -29,9 +29,12 @@ _MOST_GROUPS = 3000
 _WIDTH, _BROAD_WEIGHT, _BROAD_AREA = 1.2, 0.2, 6
 #: The log likelihood counts by this share, as the model never fits real geology exactly.
 _TEMPERING = 0.65
-#: Dykes along the lines are tried at depths between these many spacings. Any shallower, and
-#: they could not be told from errors in one line. Along them, distances count this share.
-_DYKE_DEPTHS, _DYKE_SQUEEZE = (1.2, 4), 0.15
+#: Dykes along the lines are tried in the first layer below this many spacings. Any shallower,
+#: and they could not be told from errors in one line. Along them, distances count this
+#: share.
+_DYKE_DEPTH, _DYKE_SQUEEZE = 1.2, 0.15
+#: Their angles from the lines, in degrees. Each stands for the strikes halfway to the next.
+_DYKE_ANGLES = (-30, -15, 0, 15, 30)
 #: No ground is quieter than this share of what the model expects, below which sums are
 #: rounding.
 _QUIETEST = 1e-12
@@ -49,15 +52,15 @@ def _direction(readings: TrackReadings) -> complex:
 def with_dykes_along_lines(
     model: Model, readings: TrackReadings, coverage: Coverage
 ) -> Model:
-    """With further sources, of no variance yet, whose anomalies are drawn out along the lines.
+    """With further sources, of no variance yet, for dykes that run nearly along the lines.
 
     Without them, such a dyke would be best explained by errors in the lines above it.
     """
-    nearest, farthest = np.multiply(_DYKE_DEPTHS, coverage.spacing)
-    layers = model.sources[0].layers.split_at(nearest)[1].split_at(farthest)[0]
-    along = Anisotropy(1j * _direction(readings), 0, _DYKE_SQUEEZE)
-    dykes = Sources(layers, anisotropy=along).with_variances(0 * layers.variances)
-    return replace(model, sources=(*model.sources, dykes))
+    layers = model.sources[0].layers.split_at(_DYKE_DEPTH * coverage.spacing)[1]
+    layers = replace(layers, depths=layers.depths[:1], variances=0 * layers.depths[:1])
+    across = 1j * _direction(readings) * np.exp(1j * np.radians(_DYKE_ANGLES))
+    dykes = (Sources(layers, None, Anisotropy(a, 0, _DYKE_SQUEEZE)) for a in across)
+    return replace(model, sources=(*model.sources, *dykes))
 
 
 def _local_cost(

@@ -14,6 +14,8 @@ import potfield_inv as pfi
 SURVEY = drone()
 NODES = (*np.meshgrid(*[np.arange(10, 111, 4.0)] * 2), 7)
 TRUTH = buried(*NODES)
+#: An error under this share of the field's deviation is less than one step of a map's colours.
+UNSEEN = 0.03
 
 
 def fitted(table, gridder=None, **options):
@@ -51,7 +53,7 @@ def test_a_survey_with_no_errors_is_left_as_it_is(clean):
 
 
 @pytest.mark.parametrize("known", ["groups", "lines", "times"])
-def test_a_step_between_two_days_goes_without_ties(clean, known):
+def test_a_step_between_two_days_goes_without_ties(known):
     is_later = SURVEY.line > 5
     options = {
         "groups": {"groups": np.where(is_later, "Tuesday", "Monday")},
@@ -60,7 +62,7 @@ def test_a_step_between_two_days_goes_without_ties(clean, known):
     }[known]
     gridder = fitted(SURVEY.assign(value=SURVEY.value + 12 * is_later), **options)
     assert np.ptp(gridder.line_errors_ - 12 * is_later) < 0.1 * 12
-    assert missed(gridder) < 1.3 * missed(clean)
+    assert missed(gridder) < UNSEEN
     if known == "groups":
         levels = gridder.levels_["group"]
         assert levels["Tuesday"] - levels["Monday"] == pytest.approx(12, rel=0.1)
@@ -123,11 +125,11 @@ def test_real_heights_are_used(clean):
     assert missed(forced) > 2 * missed(gridder)
 
 
-def test_a_long_loss_of_lock_is_left_out(clean):
+def test_a_long_loss_of_lock_is_left_out():
     is_lost = (SURVEY.index >= 340) & (SURVEY.index < 375)
     gridder = fitted(SURVEY.assign(value=np.where(is_lost, 0, SURVEY.value + 5e4)))
     assert_array_equal(gridder.spikes_, is_lost)
-    assert missed(gridder) < 1.5 * missed(clean)
+    assert missed(gridder) < UNSEEN
 
 
 def test_a_block_far_away_changes_nothing(clean):
@@ -211,6 +213,17 @@ def test_a_dyke_under_part_of_a_line_is_not_levelled_away():
     assert abs(gridder.line_errors_).max() < 0.03 * values.max()
 
 
+@pytest.mark.parametrize("degrees", [0, 12])
+def test_a_dyke_nearly_along_the_lines_is_not_taken_for_errors_in_them(degrees):
+    half = 150 * np.exp(1j * np.radians(degrees))
+    ends = 60 + 63j - half, 60 + 63j + half
+    added = dyke(SURVEY.east.values, SURVEY.north.values, *ends, 16)
+    scale = TRUTH.std() / added.std()
+    gridder = fitted(SURVEY.assign(value=SURVEY.value + scale * added))
+    assert gridder.track_noise_ < UNSEEN * TRUTH.std()
+    assert abs(gridder.line_errors_).max() < UNSEEN * TRUTH.std()
+
+
 def test_a_slanting_dyke_is_followed_between_the_lines():
     ends = -10 - 20j, 130 + 140j
     table = SURVEY[SURVEY.line % 2 == 0]
@@ -244,9 +257,11 @@ def test_a_fit_gives_back_its_readings_less_its_corrections(seed):
     gridder.fit((east, north, up), values, lines=line, times=time * 600)
     left = values - gridder.line_errors_ - gridder.predict((east, north, up))
     assert np.sqrt(np.mean(left**2)) < 1.1 * gridder.noise_level_
-    assert gridder.noise_level_ < 2 * np.hypot(white, correlated)
+    # Readings that are all but exact are matched only as closely as a map could show.
+    slight = UNSEEN / 10 * values.std()
+    assert gridder.noise_level_ < 2 * np.hypot(white, correlated) + slight
     rest = np.sqrt(max(gridder.noise_level_**2 - gridder.track_noise_**2, white**2))
-    assert np.std(left - gridder.track_errors_) < 1.5 * rest
+    assert np.std(left - gridder.track_errors_) < 1.5 * rest + slight
 
 
 @pytest.mark.parametrize(

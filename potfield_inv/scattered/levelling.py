@@ -176,14 +176,13 @@ def fit_errors(
     moved, mended = anomalies.moved_back(errors.lag), errors.taken_from(anomalies)
     factor, nudge = model.factor(moved, groups), _NUDGE * model.depth
     before = factor.whiten(mended.value)
-    # The lag moves the readings, so it changes the factor: both its errors and their variances.
-    # It shows only between lines. Within a line, the errors of the headings would mimic it.
+    # The lag's column is the change in each reading's prediction from its neighbours. It shows
+    # only between lines: within a line, the errors of the headings would mimic it.
     between = groups.take(coverage.between_lines(groups.steps))
     nudged, first = model.factor(moved.moved_back(nudge), between), len(between.targets)
-    by_lag = before[:first] - nudged.whiten(mended.value[:first])
-    by_lag = np.pad(by_lag / nudge, (0, len(before) - first))
-    precisions = nudged.matrix.diagonal() / factor.matrix.diagonal()[:first]
-    narrowing = np.log(precisions).sum() / nudge
+    rescaled = factor.matrix.diagonal()[:first] / nudged.matrix.diagonal()
+    change = before[:first] - rescaled * nudged.whiten(mended.value[:first])
+    by_lag = np.pad(change / nudge, (0, len(before) - first))
     plane = factor.whiten(_regional(moved))
     design = scipy.sparse.hstack(
         [factor.whiten(_design(moved, runs)), np.column_stack([by_lag, plane])], "csr"
@@ -191,7 +190,6 @@ def fit_errors(
     white = factor.whiten(moved.value) + errors.lag * by_lag
     weights = _weights(before**2, anomalies.place, smoother)
     equations = NormalEquations.of(design, white, weights).with_free(plane.shape[1])
-    equations.right[-1] += narrowing
     # Lines that all run one way say nothing of the lag, but it is shorter than they are.
     equations.matrix[-1, -1] += anomalies.extent**-2
 

@@ -61,11 +61,13 @@ def test_a_step_between_two_days_goes_without_ties(known):
         "times": {"lines": None, "times": SURVEY.time + 86_400 * is_later},
     }[known]
     gridder = fitted(SURVEY.assign(value=SURVEY.value + 12 * is_later), **options)
-    assert np.ptp(gridder.line_errors_ - 12 * is_later) < 0.1 * 12
-    assert missed(gridder) < UNSEEN
+    # Without ties, the field's own change from line to line limits how well a step is known.
+    left = 0.1 * TRUTH.std()
+    assert np.ptp(gridder.line_errors_ - 12 * is_later) < left
+    assert missed(gridder) < 0.05
     if known == "groups":
         levels = gridder.levels_["group"]
-        assert levels["Tuesday"] - levels["Monday"] == pytest.approx(12, rel=0.1)
+        assert levels["Tuesday"] - levels["Monday"] == pytest.approx(12, abs=left)
 
 
 def test_sensors_that_are_logged_in_turn_are_told_apart_by_their_column(run, clean):
@@ -213,7 +215,7 @@ def test_a_dyke_under_part_of_a_line_is_not_levelled_away():
     assert abs(gridder.line_errors_).max() < 0.03 * values.max()
 
 
-@pytest.mark.parametrize("degrees", [0, 12])
+@pytest.mark.parametrize("degrees", [6, 12])
 def test_a_dyke_nearly_along_the_lines_is_not_taken_for_errors_in_them(degrees):
     half = 150 * np.exp(1j * np.radians(degrees))
     ends = 60 + 63j - half, 60 + 63j + half

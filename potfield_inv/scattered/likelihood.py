@@ -29,7 +29,7 @@ _RATIO = DEPTH_RATIO**2
 #: Sources cannot be told from noise if they are nearer than this share of the gap between
 #: readings. Nearer than this share of the line spacing, they would only be beads along the
 #: lines.
-_CLOSEST_IN_GAPS, _CLOSEST_IN_SPACINGS = 0.7, 0.25
+_CLOSEST_IN_GAPS, _CLOSEST_IN_SPACINGS = 0.7, 0.3
 #: Layers deeper than this share of the survey's extent show only as a level.
 _DEEPEST = 0.5
 #: Student's distribution with this many degrees of freedom lets a lone anomaly shape the

@@ -18,6 +18,8 @@ from potfield_inv.scattered.tracks import JUMP, runs, usual_step
 #: A step is a jump if it is this many times each of the few steps before it, or after it. The
 #: same factor marks a stretch as too rough, or as too far from the rest.
 _ABRUPT, _FEW_STEPS = 15, 5
+#: In a spell of this many normal steps, the largest is about this many times the median.
+_SPELL, _LARGEST_IN_USUAL = 100, 4
 #: Fixes are compared with the median of this many.
 _FIXES = 11
 
@@ -43,11 +45,20 @@ def _jumps(steps: Array, usual: float) -> Array:
     return np.isfinite(steps) & (steps > _ABRUPT * (calmer_side + usual))
 
 
+def _usual_change(steps: Array) -> float:
+    """The size of the usual step, from the largest in a typical spell of readings.
+
+    The median step would not do: most steps of coarsely rounded readings are all but zero.
+    """
+    largest = np.maximum.reduceat(steps, np.arange(0, len(steps), _SPELL))
+    return float(max(np.median(steps), np.quantile(largest, 0.25) / _LARGEST_IN_USUAL))
+
+
 def _bursts(value: Array, run: Array) -> tuple[Array, Array]:
     """Which readings are in bursts, and the number of each one's stretch."""
     resolution, is_first = resolution_of(value), np.diff(run, prepend=-1) != 0
     steps = np.where(is_first, np.inf, abs(np.diff(value, prepend=0)))
-    usual = max(np.median(steps[~is_first]), resolution)
+    usual = max(_usual_change(steps[~is_first]), resolution)
     after_jump = _jumps(steps, usual)
     at_jump = after_jump | np.roll(after_jump, -1)
     stretch = np.cumsum(is_first | after_jump) - 1

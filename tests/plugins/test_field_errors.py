@@ -134,6 +134,11 @@ def test_a_long_loss_of_lock_is_left_out():
     assert missed(gridder) < UNSEEN
 
 
+def test_steps_of_rounding_are_not_jumps_although_a_slow_correction_hides_the_unit():
+    values = (SURVEY.value / 8).round() + 1e-4 * SURVEY.time
+    assert fitted(SURVEY.assign(value=values)).spikes_.mean() < 0.01
+
+
 def test_a_block_far_away_changes_nothing(clean):
     other = SURVEY[:400].assign(east=SURVEY.east + 3e4, line=SURVEY.line + 50)
     gridder = fitted(pd.concat([SURVEY, other.assign(value=3 * other.value + 700)]))

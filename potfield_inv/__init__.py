@@ -60,6 +60,9 @@ from potfield_inv.plugins.kernels import (
     downward_continuation_kernel,
     reduction_to_pole_kernel,
 )
+from potfield_inv.survey.gridding import grid_survey
+from potfield_inv.survey.reading import read_survey
+from potfield_inv.survey.result import SurveyResult
 
 if TYPE_CHECKING:
     from potfield_inv import plot
@@ -77,6 +80,7 @@ __all__ = [
     "PreparedGrid",
     "SpectralGridder",
     "SurfaceResult",
+    "SurveyResult",
     "SweepResult",
     "apparent_density",
     "bandpass",
@@ -94,6 +98,7 @@ __all__ = [
     "filter_response",
     "find_defects",
     "gravity_gradients",
+    "grid_survey",
     "highpass",
     "invert_interface",
     "lowpass",
@@ -105,6 +110,7 @@ __all__ = [
     "radial_spectrum",
     "read_grid",
     "read_points",
+    "read_survey",
     "reduction_to_equator",
     "reduction_to_pole",
     "reduction_to_pole_kernel",

@@ -69,8 +69,8 @@ class Products:
     #: Takes the maps' style, if the command is `styled`.
     figure: Callable[..., Any] | None = None
     account: Account = field(default_factory=Account)
-    #: Gives a table of points, as `write_table` takes it.
-    table: Callable[[], Any] | None = None
+    #: One for each of the batch's `tables`, as `write_table` takes it.
+    tables: Sequence[Callable[[], Any]] = ()
 
 
 @dataclass
@@ -88,7 +88,9 @@ class Batch:
     scheduler: str | None = None
     workers: int | None = None
     read: Callable[[Path], Any] | None = field(default=None, kw_only=True)
-    table: Path | None = field(default=None, kw_only=True)
+    tables: Sequence[Path | None] = field(default=(), kw_only=True)
+    #: Files besides the inputs that `read` opens.
+    also_read: Sequence[Path] = field(default=(), kw_only=True)
     #: The names of the grids in each output, if it holds several.
     parts: Sequence[str] = field(default=(), kw_only=True)
 
@@ -99,15 +101,14 @@ class Batch:
             return pattern / (source.stem + suffix)
         return Path(str(pattern).replace("{name}", source.stem))
 
-    def _targets(self, source: Path) -> list[Path | None]:
-        """The paths of the grids for one input, and last of its table and its figure."""
+    def _targets(
+        self, source: Path
+    ) -> tuple[list[Path | None], list[Path | None], Path | None]:
+        """The paths of one input's grids, of its tables, and of its figure."""
         suffixes = format_for(Path(), self.format).suffixes if self.format else (".nc",)
         grids = [self._named(o, source, (*suffixes, ".grd")[0]) for o in self.outputs]
-        return [
-            *grids,
-            self._named(self.table, source, ".csv"),
-            self._named(self.plot, source, ".png"),
-        ]
+        tables = [self._named(table, source, ".csv") for table in self.tables]
+        return grids, tables, self._named(self.plot, source, ".png")
 
     def _files(self, target: Path | None) -> dict[Path, str | None]:
         """With the part that each holds. Only netCDF holds them all."""
@@ -126,11 +127,12 @@ class Batch:
         seen: set[Path] = set()
         for source in self.inputs:
             others = {other.resolve() for other in self.inputs if other != source}
-            *grids, table, figure = self._targets(source)
-            if table and table.resolve() == source.resolve():
+            others |= {other.resolve() for other in self.also_read}
+            grids, tables, figure = self._targets(source)
+            if any(table and table.resolve() == source.resolve() for table in tables):
                 others.add(source.resolve())
             files = [file for target in grids for file in self._files(target)]
-            for target in filter(None, [*files, table, figure]):
+            for target in filter(None, [*files, *tables, figure]):
                 if target.resolve() in seen | others:
                     raise ValueError(
                         f"{target} would be written over by this same command. Give each "
@@ -159,11 +161,11 @@ class Batch:
         self._check_names()
 
         def work(source: Path) -> Account:
-            *grids, table, figure = self._targets(source)
+            grids, tables, figure = self._targets(source)
             files = [file for target in grids for file in self._files(target)]
             for file in files:
                 check_output(file, self.format, self.force)
-            if table:
+            for table in filter(None, tables):
                 check_table(table, self.force)
             if figure:
                 check_figure(figure, self.force)
@@ -176,11 +178,12 @@ class Batch:
                     report("Writing")
                     for file, part in self._files(path).items():
                         write_grid(made, file, format=self.format, variable=part)
-            if table and products.table:
-                write_table(products.table(), table)
+            for path, rows in zip(tables, products.tables, strict=True):
+                if path:
+                    write_table(rows(), path)
             if figure and products.figure:
                 save_figure(products.figure, figure)
-            wrote = [path for path in (*files, table, figure) if path]
+            wrote = [path for path in (*files, *tables, figure) if path]
             return replace(products.account, values=values, wrote=wrote)
 
         with cluster.connected(self.scheduler, self.workers):

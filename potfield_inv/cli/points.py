@@ -1,172 +1,80 @@
-"""The command that grids points."""
+"""The command that grids the readings of a survey."""
 
-from functools import partial
+import re
 from pathlib import Path
 from typing import Annotated, Any
 
-import numpy as np
 import pandas as pd
-import xarray as xr
 from typer import Argument, Option
 
 import potfield_inv as pfi
-from potfield_inv.base.checks import finite, positive, warn
-from potfield_inv.base.progress import note
-from potfield_inv.base.types import Array
 from potfield_inv.cli import options as o
 from potfield_inv.cli.batch import Batch, Products
 from potfield_inv.cli.roles import OneOf, Role, Usual
 from potfield_inv.cli.style import styled
 from potfield_inv.cli.terminal import Account
-from potfield_inv.io.columns import group_columns, line_column
-from potfield_inv.io.limits import memory_bytes
-from potfield_inv.io.points import only_data_column, units_in
-from potfield_inv.io.projection import Projected, projected
-from potfield_inv.io.raster import build
-from potfield_inv.scattered.levelling import MOST_LINES
-from potfield_inv.scattered.log import combined
-from potfield_inv.scattered.tracks import runs, split_at_turns
+from potfield_inv.io.files import is_store
 
 Column = Annotated[
     str | None, Option(help="The column's name, if it is not a usual one."), Role.COLUMN
 ]
 UsualColumn = Annotated[Column, Usual()]
-
-#: Gridding takes up to this many bytes for each node.
-_BYTES_PER_NODE = 200
-#: A gap is blanked beyond this many times the usual distance from a node to a reading. Nodes
-#: over this many mean spacings away are outside the survey, and do not count towards that.
-_REACH, _OUTSIDE = 4, 10
-#: An error under this share of the noise is shown as none.
-_SLIGHT = 0.01
+Time = Annotated[
+    str | None,
+    Option(metavar="TIME", help="Of the readings to use, such as 2025-06-14T09:30."),
+]
 
 
-def _usable(points: pd.DataFrame, name: str) -> pd.DataFrame:
-    """The rows with a reading and a height."""
-    if "upward" not in points:
-        warn("There is no column of heights, so all readings were taken to be at 0 m.")
-        points = points.assign(upward=0.0)
-    has_reading, has_height = points[name].notna(), points["upward"].notna()
-    if lost := int((has_reading & ~has_height).sum()):
-        warn(f"{lost:,} readings have no height, and were left out.")
-    if not (has_reading & has_height).any():
-        raise ValueError(f"No row has both a height and a value of {name!r}.")
-    return points[has_reading & has_height]
+def _numbers(flag: str, text: str, example: str) -> list[float | None]:
+    """Those that slashes part, with None where one is left out."""
+    try:
+        numbers = [float(word) if word.strip() else None for word in text.split("/")]
+    except ValueError:
+        numbers = []
+    if len(numbers) != example.count("/") + 1:
+        raise ValueError(f"{flag} must be written like {example}, not {text!r}.")
+    return numbers
 
 
-def _groups(points: pd.DataFrame) -> pd.DataFrame:
-    """The columns that name each reading's flight or sensor."""
-    groups = points[group_columns(points)].fillna("none")
-    for name in groups:
-        note("groups", f"{groups[name].nunique():,}, by the column {name}")
-    return groups
-
-
-def _lines_by_turns(plane: Projected, groups: pd.DataFrame) -> Array | None:
-    """Each sensor has a track of its own, although their readings may be logged in turn."""
-    lines = np.zeros(len(groups), int)
-    numbers = (pd.factorize(groups[name])[0] for name in groups)
-    tracks = runs(combined(lines, *numbers))
-    for track in tracks:
-        found = split_at_turns(plane.east[track], plane.north[track])
-        lines[track] = lines.max() + 1 + (0 if found is None else found)
-    return lines if lines.max() > len(tracks) else None
-
-
-def _lines(
-    points: pd.DataFrame, plane: Projected, column: str | None, groups: pd.DataFrame
-) -> Array | None:
-    """Each reading's line: by its column, or else by the turns of the track."""
-    if name := line_column(points, column):
-        lines, source = points[name].fillna("none").to_numpy(), f"the column {name}"
-    elif (found := _lines_by_turns(plane, groups)) is not None:
-        lines, source = found, "the turns of the track"
-    else:
-        note("lines", "none were found, so none were levelled")
-        return None
-    if (count := len(pd.unique(lines))) > MOST_LINES and not column:
-        warn(f"There are {count:,} lines, too many to level. Grid the survey in parts.")
-        return None
-    note("lines", f"{count:,}, by {source}")
-    return lines
-
-
-def _nodes(
-    plane: Projected, step: float, reach: float | None
-) -> tuple[Array, Array, Array]:
-    """Their eastings and northings, and which are within `reach` of a reading."""
-    from scipy.spatial import cKDTree
-
-    east, north = plane.east, plane.north
-    area = np.ptp(east) * np.ptp(north)
-    if area / step**2 * _BYTES_PER_NODE > memory_bytes():
-        raise ValueError(
-            f"A spacing of {step:g} m gives more nodes than memory can hold."
-        )
-    x, y = np.meshgrid(
-        *(
-            step * np.arange(a.min() // step, np.ceil(a.max() / step) + 1)
-            for a in (east, north)
-        )
-    )
-    away = cKDTree(np.column_stack([east, north])).query(np.stack([x, y], -1))[0]
-    if reach is None:
-        is_inside = away <= _OUTSIDE * max(np.sqrt(area / len(east)), step, away.min())
-        reach = _REACH * np.median(away[is_inside]) + step
-    return x, y, away <= reach
-
-
-def _size(gridder: Any, size: float) -> str:
-    return f"{size:.3g}" if size > _SLIGHT * gridder.noise_level_ else "0"
-
-
-def _levelling(gridder: Any) -> dict[str, str]:
-    if not hasattr(gridder, "line_errors_"):
-        return {}
-    rows, lag = {}, gridder.lag_
-    if hasattr(gridder, "corrections_"):
-        sizes = gridder.corrections_[["offset", "drift"]].std(ddof=0)
-        offsets, drifts = (_size(gridder, size) for size in sizes)
-        rows["levelled"] = f"offsets of {offsets} and drifts of {drifts}, RMS"
-    if hasattr(gridder, "levels_"):
-        for kind, levels in gridder.levels_.groupby("kind", sort=False):
-            rows[kind] = f"levels up to {_size(gridder, np.ptp(levels))} apart"
-    way = "late" if lag > 0 else "early"
-    return rows | {
-        "heading error": _size(gridder, gridder.heading_error_),
-        "lag": f"{abs(lag):.3g} m {way}" if lag else "none found",
-        "spikes": f"{gridder.spikes_.sum():,} left out",
+def _ranges(texts: list[str]) -> dict[str, list[float | None]]:
+    parts = (re.fullmatch(r"(?:(.*)=)?(.*)", text, re.S) for text in texts)
+    return {
+        part[1]: _numbers("--range", part[2] if part[1] else "", "sat=6/12")
+        for part in parts
+        if part
     }
 
 
-def _noise(gridder: Any) -> str:
-    along = _size(gridder, getattr(gridder, "track_noise_", 0))
-    part = f", of which {along} follows the track" if along != "0" else ""
-    return f"{gridder.noise_level_:.3g}{part}"
-
-
-def _corrections(gridder: Any, plane: Projected) -> pd.DataFrame:
+def _in_crs(table: pd.DataFrame, about: dict[str, Any]) -> pd.DataFrame:
     """With positions in the grid's own coordinates."""
-    lines = gridder.corrections_
-    lines = lines.assign(
-        easting=lines.easting / plane.sizes[1], northing=lines.northing / plane.sizes[0]
-    ).reset_index()
-    lines.attrs = {"crs": plane.crs, "unit": plane.unit}
-    return lines
+    along_y, along_x = about["sizes"]
+    table = table.assign(
+        easting=table.easting / along_x, northing=table.northing / along_y
+    )
+    table.attrs = {"crs": about["crs"], "unit": about["unit"]}
+    return table
+
+
+def _is_one_file(output: Path) -> bool:
+    return "{name}" not in str(output) and (is_store(output) or not output.is_dir())
 
 
 @styled
 def grid(
     inputs: Annotated[
         list[Path],
-        Argument(metavar="IN...", help="CSV, Geosoft XYZ, ASEG-GDF2 or netCDF files."),
+        Argument(metavar="IN...", help="Tables, line databases or instruments' files."),
         Role.POINTS,
     ],
     output: o.Output,
-    spacing: Annotated[float, Option(help="Metres between nodes.")],
+    spacing: Annotated[
+        float | None,
+        Option(help="Metres between nodes; by default, a quarter of the line spacing."),
+        Usual(),
+    ] = None,
     height: Annotated[
         float | None,
-        Option(help="Of the grid, in metres; by default, the highest reading's."),
+        Option(help="Of the grid, in metres; by default, the survey's own."),
         Usual(),
     ] = None,
     max_distance: Annotated[
@@ -195,6 +103,55 @@ def grid(
         Option(metavar="CSV", help="Save what levelling took from each line."),
         Role.TABLE_OUT,
     ] = None,
+    base: Annotated[
+        list[Path] | None,
+        Option(
+            metavar="FILE", help="A base station's record, for the diurnal variation."
+        ),
+        Role.FILE,
+        Usual(),
+    ] = None,
+    base_variable: Annotated[
+        str | None, Option(help="The base station's column, if there are several.")
+    ] = None,
+    base_offset: Annotated[
+        float | None,
+        Option(
+            help="Hours by which the base station's clock is ahead of the survey's."
+        ),
+    ] = None,
+    day_first: Annotated[
+        bool | None,
+        Option("--day-first/--month-first", help="For dates such as 05/04/2019."),
+    ] = None,
+    remove_igrf: Annotated[
+        bool, Option("--remove-igrf", help="Subtract the Earth's main field.")
+    ] = False,
+    keep_all: Annotated[
+        bool,
+        Option("--keep-all", help="Do not set aside turns, ferry legs and the like."),
+    ] = False,
+    region: Annotated[
+        str | None,
+        Option(
+            metavar="W/E/S/N", help="Of the readings to use, in the files' coordinates."
+        ),
+    ] = None,
+    start: Time = None,
+    end: Time = None,
+    range: Annotated[
+        list[str] | None,
+        Option(
+            metavar="COLUMN=LOW/HIGH", help="Of the readings to use, such as sat=6/."
+        ),
+    ] = None,
+    readings: Annotated[
+        Path | None,
+        Option(
+            metavar="CSV", help="Save every row, with its corrections and its reason."
+        ),
+        Role.TABLE_OUT,
+    ] = None,
     uncertainty: o.Uncertainty = None,
     noise: o.Noise = None,
     plot: o.Plot = None,
@@ -209,70 +166,65 @@ def grid(
     force: o.Force = False,
     workers: o.Workers = None,
 ) -> None:
-    """Level and grid line or station data, at any height. Degrees are projected to UTM."""
-    step = positive("spacing", spacing)
-    reach = None if max_distance is None else positive("max_distance", max_distance)
+    """Grid the files of a survey, at any height. Degrees are projected to UTM.
 
-    def make(points: Any) -> Products:
-        name = only_data_column(points)
-        points = _usable(points, name)
-        plane, readings = projected(points), points[name].to_numpy()
-        where = plane.east, plane.north, points["upward"].to_numpy()
-        at = float(where[2].max()) if height is None else finite("height", height)
-        x, y, is_near = _nodes(plane, step, reach)
-        groups = _groups(points) if level else None
-        lines = None if groups is None else _lines(points, plane, line, groups)
-        if corrections and lines is None:
+    Several inputs and one output file are one survey. A folder or a pattern gives a grid each.
+    """
+    is_one_survey = _is_one_file(output)
+    names = {"easting": easting, "northing": northing, "upward": upward, "line": line}
+    options: dict[str, Any] = names | {
+        "variable": variable,
+        "crs": crs,
+        "base": base,
+        "base_variable": base_variable,
+        "base_offset": base_offset,
+        "day_first": day_first,
+        "remove_igrf": remove_igrf,
+        "keep_all": keep_all,
+        "region": region and _numbers("--region", region, "500/900/-200/300"),
+        "start": start,
+        "end": end,
+        "ranges": _ranges(range or []),
+    }
+
+    def make(survey: Any) -> Products:
+        if corrections and not (level and survey.line.notna().any()):
             raise ValueError(
                 "No lines are levelled, so there are no corrections to save. Name their "
                 "column with --line, or leave out --corrections."
             )
-        gridder = pfi.SpectralGridder(
-            noise=noise, logged_heights=logged_heights, workers=workers
+        result = pfi.grid_survey(
+            survey,
+            spacing=spacing,
+            height=height,
+            max_distance=max_distance,
+            level=level,
+            logged_heights=logged_heights,
+            noise=noise,
+            workers=workers,
         )
-        gridder.fit(where, readings, lines=lines, groups=groups)
-        units = points.attrs["units"].get(name)
-
-        def gridded(evaluate: Any, label: str) -> xr.DataArray:
-            values = np.full(is_near.shape, np.nan)
-            values[is_near] = evaluate((x[is_near], y[is_near], at))
-            return build(
-                values,
-                (x[0, 0] / plane.sizes[1], y[0, 0] / plane.sizes[0]),
-                (step / plane.sizes[0], step / plane.sizes[1]),
-                crs=plane.crs,
-                unit=plane.unit,
-                name=label,
-                attrs={"units": units} if units else units_in(name),
-            ).assign_coords(upward=((), at, {"units": "m"}))
-
-        made = gridded(gridder.predict, name)
-
-        def draw(**style: Any) -> Any:
-            first = x[0, 0], y[0, 0]
-            in_metres = build(
-                made.values, first, (step, step), name=name, attrs=made.attrs
-            )
-            return pfi.plot.gridding(gridder, where, readings, in_metres, **style)
-
-        summary = {
-            "readings": f"{len(points):,} of {name}",
-            **_levelling(gridder),
-            "nodes": f"{len(y)} rows by {y.shape[1]} columns, at a height of {at:g} m",
-            "CRS": plane.crs.name if plane.crs else None,
-            "heights": None if gridder.uses_heights_ else "not used",
-            "noise level": _noise(gridder),
-        }
+        values = {"noise_level": result.gridder.noise_level_}
         return Products(
-            [lambda: made, lambda: gridded(gridder.uncertainty, "standard_error")],
-            draw,
-            Account([*summary.items()], values={"noise_level": gridder.noise_level_}),
-            lambda: _corrections(gridder, plane),
+            [lambda: result.grid, lambda: result.uncertainty],
+            result.plot,
+            Account([*result._summary.items()], values=values),
+            [
+                lambda: _in_crs(result.corrections.reset_index(), survey.attrs),
+                lambda: _in_crs(result.readings, survey.attrs),
+            ],
         )
 
-    names: dict[str, Any] = {"easting": easting, "northing": northing, "upward": upward}
-    read = partial(pfi.read_points, variable=variable, crs=crs, **names)
-    outputs = [output, uncertainty]
+    def read(source: Path) -> pd.DataFrame:
+        paths = inputs if is_one_survey else source
+        return pfi.read_survey(paths, **options | {"keep_all": keep_all or not level})
+
     Batch(
-        inputs, outputs, plot, force, format=format, read=read, table=corrections
+        inputs[:1] if is_one_survey else inputs,
+        [output, uncertainty],
+        plot,
+        force,
+        format=format,
+        read=read,
+        tables=[corrections, readings],
+        also_read=[*inputs[1:] * is_one_survey, *(base or ())],
     ).run(make)

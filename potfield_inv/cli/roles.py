@@ -8,6 +8,7 @@ class Role(StrEnum):
     #: Files that are read.
     GRID = "grid"
     POINTS = "points"
+    FILE = "file"
     #: A number, or a grid of them.
     SURFACE = "surface"
     #: Of the table of points.

@@ -52,7 +52,7 @@ def euler_depths(
             [],
             lambda: pfi.plot.solutions(found, grid).figure,
             Account([*summary.items()], values={"sources": len(found)}),
-            lambda: found,
+            [lambda: found],
         )
 
-    Batch(inputs, [], plot, force, variable, crs, table=output).run(make)
+    Batch(inputs, [], plot, force, variable, crs, tables=[output]).run(make)

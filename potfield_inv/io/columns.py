@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from potfield_inv.base.types import Array
+from potfield_inv.grids.crs import parse_crs
 from potfield_inv.grids.lattice import unwrapped
 from potfield_inv.grids.units import DEGREES, length_unit
 
@@ -17,6 +18,11 @@ _USUAL = {
     "longitude": "longitude lon long lng",
     "latitude": "latitude lat",
 }
+#: Names that are alike but for these parts are a pair, as "gpslon" and "gpslat" are.
+_GLOBE_PARTS = "longitude|long|lon|lng", "latitude|lat"
+_PLANE_PARTS = "easting|east", "northing|north"
+#: Of several pairs, one with such a name is the sensor's own, and not its vehicle's.
+OF_SENSOR = re.compile("mag|fish|sensor|bird", re.I)
 _PLACE_WORDS = {word for words in _USUAL.values() for word in words.split()} - {
     "e",
     "n",
@@ -36,12 +42,16 @@ _MARKED_NUMBER = re.compile(r"[-+<>(]?\s*\d[\d.,' ]*[^\d:-]*\d?")
 _SAME_PLACES = 0.5
 #: With fewer rows than this, the values say nothing of what a column is.
 FEWEST_ROWS = 10
+#: This many rows are enough to say it.
+_MOST_ROWS = 100_000
 #: Projected coordinates are nearly always beyond this many metres.
 _PROJECTED = 1e5
 #: A survey in degrees is narrower than this, and has more decimals than metres would.
 _WIDEST_DEGREES, _METRE_DECIMALS = 30, 3
 #: No survey is this many times longer than wide.
 _MOST_ASPECT = 100
+#: The Earth's field lies between these many nT everywhere on its surface.
+_EARTHS_FIELD = 20_000, 70_000
 #: With fewer readings to a label on average, the labels are not those of lines.
 _FEWEST_ON_LINE = 5
 
@@ -130,6 +140,33 @@ def _usual_pair(table: pd.DataFrame, *roles: str) -> list[str]:
     return found if len(found) == 2 else []
 
 
+def _is_pair(x: str, y: str, parts: tuple[str, str]) -> bool:
+    (first, found), (second, also) = (
+        re.subn(part, "", name.lower())
+        for part, name in zip(parts, (x, y), strict=True)
+    )
+    return bool(found and also and first == second)
+
+
+def _could_be_degrees(table: pd.DataFrame, pair: list[str]) -> bool:
+    return bool((table[pair].abs().median() <= (360, 90)).all())
+
+
+def _pair_by_parts(table: pd.DataFrame, parts: tuple[str, str]) -> list[str]:
+    """Of the pairs that hold numbers, the sensor's, or else the one with the most places."""
+    numeric = [name for name in table if is_numeric(table, name)]
+    pairs = [[x, y] for x in numeric for y in numeric if _is_pair(x, y, parts)]
+    if parts == _GLOBE_PARTS:
+        pairs = [pair for pair in pairs if _could_be_degrees(table, pair)]
+    else:  # A velocity and a field have an east and a north too.
+        pairs = [p for p in pairs if table[p].abs().median().min() > _PROJECTED]
+
+    def merit(pair: list[str]) -> tuple[bool, int]:
+        return bool(OF_SENSOR.search(pair[0])), table[pair[0]].nunique()
+
+    return max(pairs, key=merit, default=[])
+
+
 def _are_other_places(table: pd.DataFrame, plane: list[str], globe: list[str]) -> bool:
     """Whether `plane` has nothing to do with `globe`, as a magnetometer's X and Y have not."""
     if not all(is_numeric(table, name) for name in (*plane, *globe)):
@@ -137,6 +174,7 @@ def _are_other_places(table: pd.DataFrame, plane: list[str], globe: list[str]) -
     values = table[[*globe, *plane]].to_numpy()
     known = np.isfinite(values).all(1) & values[:, :2].any(1)
     values = values[known & (abs(values[:, :2]) <= (360, 90)).all(1)]
+    values = values[:: 1 + len(values) // _MOST_ROWS]
     if len(np.unique(values[:, :2], axis=0)) < FEWEST_ROWS:
         return False
     values[:, 0] = unwrapped(values[:, 0])
@@ -205,7 +243,7 @@ def _unnamed(table: pd.DataFrame) -> Position:
     if unit == DEGREES and second > 90:
         return Position(y, x, DEGREES, tuple(names[:start]))
     if not start:
-        return Position(x, y, None)
+        return Position(x, y, DEGREES if unit == DEGREES and first > 90 else None)
     if first <= 90 if unit == DEGREES else first > second:
         raise ValueError(
             f"it has no header. Its position seems to be in {x} and {y}, but in either "
@@ -218,7 +256,8 @@ def _named(
     table: pd.DataFrame, pair: list[str], labels: tuple[str, ...] = ()
 ) -> Position:
     x, y = (column_named(table, name) for name in pair)
-    if words_of(x)[:1] and words_of(x)[0] in _USUAL["longitude"].split():
+    is_globe = _is_pair(x, y, _GLOBE_PARTS) and _could_be_degrees(table, [x, y])
+    if is_globe or any(starts_with(x, word) for word in _USUAL["longitude"].split()):
         return Position(x, y, DEGREES, labels)
     units = {unit_of(table, x), unit_of(table, y)} - {None}
     if len(units) > 1:
@@ -234,17 +273,26 @@ def position_in(
         raise ValueError("only one of easting and northing was named. Name both.")
     if easting and northing:
         return _named(table, [easting, northing])
+    if own := table.attrs.get("position"):
+        return _named(table, list(own))
     if plane := _usual_pair(table, "easting", "northing"):
         try:
             globe = _usual_pair(table, "longitude", "latitude")
         except ValueError:
             globe = []
+        globe = globe or _pair_by_parts(table, _GLOBE_PARTS)
+        crs = table.attrs.get("crs")
+        if globe and crs and parse_crs(crs).is_geographic:
+            return _named(table, globe)  # The pair whose CRS the file gives.
         if not (globe and _are_other_places(table, plane, globe)):
             return _named(table, plane)
         # The third component is then no height either.
         return _named(table, globe, tuple(n for n in table if words_of(n)[:1] == ["z"]))
     if globe := _usual_pair(table, "longitude", "latitude"):
         return _named(table, globe)
+    for parts in _GLOBE_PARTS, _PLANE_PARTS:
+        if pair := _pair_by_parts(table, parts):
+            return _named(table, pair)
     if list(table)[:2] == ["column_1", "column_2"]:
         return _unnamed(table)
     raise ValueError(
@@ -271,6 +319,29 @@ def data_columns(table: pd.DataFrame) -> list[str]:
         and not _declared_unit(table, name)
         and _may_be_readings(table, name)
     ]
+
+
+def is_total_field(values: pd.Series) -> bool:
+    """Whether most of these could be the strength of the Earth's field, in nT."""
+    return bool(_EARTHS_FIELD[0] < values.median() < _EARTHS_FIELD[1])
+
+
+def total_fields(table: pd.DataFrame) -> dict[str, list[str]]:
+    """The columns of each three components of the Earth's field, by a name for their total."""
+    found = {}
+    numeric = {name.lower(): name for name in table if is_numeric(table, name)}
+    for x in numeric.values():
+        for letter in re.finditer("x", x, re.I):
+            before, after = x[: letter.start()], x[letter.end() :]
+            names = [numeric.get(f"{before}{c}{after}".lower(), "") for c in "xyz"]
+            if all(names) and is_total_field(total_of(table[names].head(_MOST_ROWS))):
+                name = re.sub(r"\W*[\[(].*", "", before + after).strip(" _") or "total"
+                found[name] = names
+    return {name: three for name, three in found.items() if name not in table}
+
+
+def total_of(components: pd.DataFrame) -> pd.Series:
+    return (components**2).sum(axis=1, skipna=False) ** 0.5
 
 
 def _label_columns(table: pd.DataFrame, pattern: re.Pattern[str]) -> list[str]:

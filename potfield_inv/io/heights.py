@@ -1,11 +1,18 @@
 """Which columns of a table give the sensor's height, and not its clearance or the ground's."""
 
+import re
 from itertools import combinations
 
 import numpy as np
 import pandas as pd
 
-from potfield_inv.io.columns import is_numeric, starts_with, unit_of, words_of
+from potfield_inv.io.columns import (
+    OF_SENSOR,
+    is_numeric,
+    starts_with,
+    unit_of,
+    words_of,
+)
 
 #: Names that start with one of these are the sensor's height; the first tier is the surest.
 _CERTAIN = (
@@ -22,6 +29,11 @@ _VAGUE = (
 _CLEARANCE = "radar radalt ralt laser lidar agl clearance instrument antenna"
 _GROUND = "dem dtm dsm srtm topo topography terrain ground"
 _OTHER = "err error std sd sigma acc accuracy uncertainty flag corr correction speed"
+#: A height in a name whose words are run together, as in "gndelev"; and a clearance there.
+_HEIGHT_PART = re.compile("elev|hgt|height|(gps|gnss|baro)_?alt|alt_?(gps|gnss)", re.I)
+_OTHER_PART = re.compile(
+    "inst|rad|las|lidar|agl|ant|err|acc|std|corr|geoid|dem|dtm", re.I
+)
 #: A height is the sum of two others if it is so to this share of the smaller.
 _SUM_SLACK = 0.2
 #: Heights that differ by under this many metres are the same for any survey that has two.
@@ -57,9 +69,28 @@ def is_vertical(name: str) -> bool:
 
 
 def in_metres(table: pd.DataFrame, name: str) -> pd.Series:
-    return table[name] * (
-        unit if isinstance(unit := unit_of(table, name), float) else 1
-    )
+    """Upward, so a depth is negative."""
+    unit = unit_of(table, name)
+    values = table[name] * (unit if isinstance(unit, float) else 1)
+    return -values.abs() if _has_word(name, "depth") else values
+
+
+def _towed_depth(numeric: list[str]) -> list[str]:
+    """A towed fish logs its depth, and often its altitude above the sea bed too."""
+    has_altitude = any(_has_word(name, "alt altitude altimeter") for name in numeric)
+    return [
+        name
+        for name in numeric
+        if _has_word(name, "depth")
+        and (OF_SENSOR.search(name) or (has_altitude and words_of(name)[0] == "depth"))
+    ][:1]
+
+
+def _by_parts(table: pd.DataFrame, numeric: list[str]) -> list[str]:
+    """The first height that was measured, and not typed in once for all."""
+    names = [n for n in numeric if _HEIGHT_PART.search(n) and not _OTHER_PART.search(n)]
+    names = [n for n in names if not is_vertical(n)]
+    return sorted(names, key=lambda name: table[name].nunique() == 1)[:1]
 
 
 def _usual_size(values: pd.Series) -> float:
@@ -108,6 +139,8 @@ def height_columns(table: pd.DataFrame, z_may_be_reading: bool) -> list[str]:
     for usuals in _CERTAIN:
         if names := [name for name in heights if _starts(name, usuals)]:
             return [_chosen(metres, names)]
+    if depth := _towed_depth(numeric):
+        return depth
     bare = [
         name for name in bare if name not in vertical and not _has_word(name, _OTHER)
     ]
@@ -120,4 +153,6 @@ def height_columns(table: pd.DataFrame, z_may_be_reading: bool) -> list[str]:
     if clearances and grounds:
         return [clearances[0], grounds[0]]
     # With nothing better, the ground is taken as level, or the sensor as lying on it.
-    return [name for name in vertical if _starts(name, _VAGUE)][:1]
+    return [name for name in vertical if _starts(name, _VAGUE)][:1] or _by_parts(
+        table, numeric
+    )

@@ -14,12 +14,16 @@ from potfield_inv.grids.blanks import with_nan
 from potfield_inv.grids.crs import parse_crs
 from potfield_inv.grids.ground import could_be_degrees
 from potfield_inv.grids.units import DEGREES
-from potfield_inv.io import aseg, netcdf, netcdf_points
+from potfield_inv.io import aseg, containers, netcdf, netcdf_points
 from potfield_inv.io.columns import (
     Position,
     column_named,
     data_columns,
+    is_numeric,
+    is_total_field,
     position_in,
+    total_fields,
+    total_of,
     words_of,
 )
 from potfield_inv.io.files import existing, reading
@@ -29,6 +33,8 @@ from potfield_inv.io.heights import (
     in_metres,
     is_vertical,
 )
+from potfield_inv.io.instruments import Instrument, instrument_of
+from potfield_inv.io.large_table import large_table
 from potfield_inv.io.table import parse_table
 from potfield_inv.io.text import head_text, read_text
 
@@ -49,11 +55,11 @@ def _cleaned(column: pd.Series) -> Array:
     return with_nan(column.to_numpy()[:, None], holders="rows")[0][:, 0]
 
 
-def _lacks_fix(x: Array, y: Array) -> Array:
+def _lacks_fix(x: Array, y: Array, in_degrees: bool) -> Array:
     """Where a logger wrote 0, 0 for want of a position. A local grid may truly start there."""
     at_zero = (x == 0) & (y == 0)
     others = np.column_stack([x, y])[~at_zero & np.isfinite(x + y)]
-    if not at_zero.any() or len(others) < 3:
+    if not at_zero.any() or len(others) < (1 if in_degrees else 3):
         return np.zeros(len(x), bool)
     low, high = others.min(0), others.max(0)
     away = np.hypot(*np.clip(0, low, high))
@@ -63,16 +69,50 @@ def _lacks_fix(x: Array, y: Array) -> Array:
 
 def _located(table: pd.DataFrame, position: Position) -> pd.DataFrame:
     """The rows that have a position."""
-    x, y = _cleaned(table[position.x]), _cleaned(table[position.y])
-    no_fix = _lacks_fix(x, y)
-    if (lost := np.isnan(x + y) | no_fix).all():
-        raise ValueError("none of its rows has both coordinates.")
-    if lost.any():
-        why = " (a blank, or 0, 0 far from the rest)" * bool(no_fix.any())
+    had_zeros = ((table[position.x] == 0) & (table[position.y] == 0)).to_numpy()
+    table = _with_blank_positions(table, position)
+    if (lost := table[position.x].isna().to_numpy()).any():
+        why = " (a blank, or 0, 0 far from the rest)" * bool(had_zeros[lost].any())
         warn(
             f"{np.count_nonzero(lost):,} rows have no position{why}, and were left out."
         )
-    return table[~lost].reset_index(drop=True) if lost.any() else table.copy(deep=False)
+    return table[~lost].reset_index(drop=True) if lost.any() else table
+
+
+def _with_blank_positions(table: pd.DataFrame, position: Position) -> pd.DataFrame:
+    """Every row, with NaN where it has no position."""
+    x, y = _cleaned(table[position.x]), _cleaned(table[position.y])
+    if (lost := np.isnan(x + y) | _lacks_fix(x, y, position.unit == DEGREES)).all():
+        raise ValueError("none of its rows has both coordinates.")
+    table = table.copy(deep=False)
+    table[position.x], table[position.y] = np.where(lost, np.nan, [x, y])
+    return table
+
+
+def _with_totals(
+    table: pd.DataFrame, position: Position, variable: str | None
+) -> tuple[pd.DataFrame, list[str]]:
+    """With the total field of each three components, if it is named or no column holds one.
+
+    Those components are returned too.
+    """
+    others = table.drop(columns=[position.x, position.y])
+    totals = total_fields(others)
+    components = [name for three in totals.values() for name in three]
+    if variable:
+        totals = {
+            n: three for n, three in totals.items() if n.lower() == variable.lower()
+        }
+    elif totals:
+        rest = others.drop(columns=components).select_dtypes(float)
+        totals = (
+            {} if any(is_total_field(rest[n]) for n in data_columns(rest)) else totals
+        )
+    if not totals:
+        return table, []
+    return table.assign(
+        **{n: total_of(table[c]) for n, c in totals.items()}
+    ), components
 
 
 def _heights(others: pd.DataFrame, variable: str | None, for_grid: bool) -> list[str]:
@@ -87,6 +127,10 @@ def _heights(others: pd.DataFrame, variable: str | None, for_grid: bool) -> list
     return heights if variable or set(data_columns(others)) - set(heights) else []
 
 
+def _could_be_degrees(table: pd.DataFrame, position: Position) -> bool:
+    return could_be_degrees(table[position.x].dropna(), table[position.y].dropna())
+
+
 def _own_crs(table: pd.DataFrame, position: Position) -> Any:
     """A file may have both degrees and metres, and names the CRS of only one pair."""
     if (crs := table.attrs.get("crs")) is None:
@@ -94,14 +138,14 @@ def _own_crs(table: pd.DataFrame, position: Position) -> Any:
     crs = parse_crs(crs)
     if position.unit == DEGREES:
         return crs.geodetic_crs
-    fits = crs.is_projected or could_be_degrees(table[position.x], table[position.y])
+    fits = crs.is_projected or _could_be_degrees(table, position)
     return crs if fits else None
 
 
 def _unit(table: pd.DataFrame, position: Position, crs: Any) -> float | str | None:
     if crs is None:
         return position.unit
-    on_globe = could_be_degrees(table[position.x], table[position.y])
+    on_globe = _could_be_degrees(table, position)
     if crs.is_geographic != on_globe and (
         crs.is_geographic or position.unit == DEGREES
     ):
@@ -124,17 +168,24 @@ def standardised(
     crs: Any = None,
     *,
     for_grid: bool = False,
+    every_row: bool = False,
 ) -> pd.DataFrame:
     """The table with its coordinates under standard names; see `read_points`.
 
     A grid's reader has no option to name the height, so `for_grid` it does not ask.
+    With `every_row`, those that have no position stay.
     """
     position = position_in(table, easting, northing)
+    variable = variable or table.attrs.get("reading")
+    upward = upward or table.attrs.get("upward")
+    table, components = (
+        (table, []) if for_grid else _with_totals(table, position, variable)
+    )
     variable = variable and column_named(table, variable)
-    table = _located(table, position)
+    table = (_with_blank_positions if every_row else _located)(table, position)
     crs = crs or _own_crs(table, position)
     unit, units = _unit(table, position, crs), table.attrs.get("units", {})
-    taken = {position.x, position.y, variable, *position.labels}
+    taken = {position.x, position.y, variable, *position.labels, *components}
     others = table[[name for name in table if name not in taken]]
     heights = (
         [column_named(table, upward)]
@@ -147,6 +198,10 @@ def standardised(
         else data_columns(others.drop(columns=heights, errors="ignore"))
     )
     found = [name for name in found if not is_vertical(name)] or found
+    if components and not variable:
+        found = [
+            n for n in found if table[n].dtype.kind == "f" and is_total_field(table[n])
+        ]
     for name in found:
         if table[name].dtype.kind == "f":
             table[name] = _cleaned(table[name])
@@ -195,15 +250,36 @@ def units_in(name: str) -> dict[str, str]:
     return {"units": units} if units else {}
 
 
-def _table_in(path: Path) -> pd.DataFrame:
+def _described(table: pd.DataFrame, instrument: Instrument) -> pd.DataFrame:
+    """With what is known of this instrument's columns in its attributes."""
+    note("instrument", instrument.name)
+    table = table.rename(columns=instrument.renamed)
+    roles = {"reading": instrument.reading, "upward": instrument.upward}
+    table.attrs |= {
+        r: n for r, n in roles.items() if n in table and is_numeric(table, n)
+    }
+    if instrument.reading and instrument.units:
+        table.attrs["units"] = {instrument.reading: instrument.units}
+    return table
+
+
+def table_in(path: Path) -> pd.DataFrame:
+    """Every column of a file, as it stands."""
+    if read := containers.reader_for(path):
+        return read(path)
     if aseg.is_package(path):
         return aseg.read_table(path)
     with path.open("rb") as stream:
         if netcdf.recognises(stream.read(8)):
             return netcdf_points.read_table(path)
-    if not head_text(path):
-        raise ValueError("it is neither text nor netCDF. Export it as CSV.")
-    return parse_table(read_text(path))
+    if not (head := head_text(path)):
+        raise ValueError(containers.why_unreadable(path))
+    instrument = instrument_of(head)
+    if instrument and instrument.parse:
+        table = instrument.parse(read_text(path))
+    elif (table := large_table(path, head)) is None:
+        table = parse_table(read_text(path), lenient=True)
+    return _described(table, instrument) if instrument else table
 
 
 def read_points(
@@ -215,7 +291,9 @@ def read_points(
     variable: str | None = None,
     crs: Any = None,
 ) -> pd.DataFrame:
-    """Read stations or line data from CSV, Geosoft XYZ, ASEG-GDF2 or netCDF.
+    """Read stations or line data from a table, a line database or an instrument's file.
+
+    :doc:`/formats` lists the formats.
 
     Parameters
     ----------
@@ -241,5 +319,5 @@ def read_points(
     """
     file, system = existing(path), None if crs is None else parse_crs(crs)
     with reading(file, "a table of points"):
-        table = _table_in(file)
+        table = table_in(file)
         return standardised(table, easting, northing, upward, variable, system)

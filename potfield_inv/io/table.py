@@ -28,6 +28,10 @@ _FEWEST_SUMMED = 5
 #: A total that is written rounded is off by up to this share.
 _SUM_ROUNDING = 1e-4
 _SAMPLE = 400
+#: This many cells of a column are few, and so is this share of them.
+_FEW_CELLS, _FEW_SHARE = 5, 0.01
+_IN_METRES = re.compile(r"\s*-?[\d.]+ ?m\s*")
+_TIME = re.compile(r"([-/.\w]+[ T])?\d\d?:\d\d[\d:.]* ?([AP]M|Z|UTC|[-+][\d:]+)?")
 Splitter = Callable[[str], list[str]]
 
 
@@ -53,6 +57,11 @@ def _is_comment(line: str) -> bool:
     ) and not line.lstrip().upper().startswith("#N/A")
 
 
+def _is_datum(cell: str) -> bool:
+    """A number or a time. A base station's record has only one of each."""
+    return is_number(cell) or bool(_TIME.fullmatch(cell.strip()))
+
+
 def layout(lines: list[str]) -> tuple[Splitter, int, int] | None:
     """How to split a line, the number of cells, and the first line of data."""
     wanted = (
@@ -66,7 +75,7 @@ def layout(lines: list[str]) -> tuple[Splitter, int, int] | None:
         rows = [
             (n, cells)
             for n, line in sample
-            if sum(map(is_number, cells := split(line))) > 1
+            if sum(map(_is_datum, cells := split(line))) > 1
         ]
         widths = Counter(len(cells) for _, cells in rows)
         if not widths:
@@ -74,11 +83,11 @@ def layout(lines: list[str]) -> tuple[Splitter, int, int] | None:
         width, count = widths.most_common(1)[0]
         # The right delimiter leaves few cells that are not numbers.
         words = sum(
-            not is_number(c) and bool(c.strip()) for _, cells in rows for c in cells
+            not _is_datum(c) and bool(c.strip()) for _, cells in rows for c in cells
         )
         score = count * (1 - 0.5 * words / sum(len(cells) for _, cells in rows))
         if best is None or score > best[0]:
-            found = {n: sum(map(is_number, cells)) for n, cells in rows}
+            found = {n: sum(map(_is_datum, cells)) for n, cells in rows}
             usual = Counter(found.values()).most_common(1)[0][0]
             order = [n for n, _ in sample]
             # A title may hold numbers too, but a header stands between it and the data.
@@ -150,6 +159,50 @@ def _names_coordinates(cells: list[str]) -> bool:
     return bool(starts & {"x", "eas", "lon"} and starts & {"y", "nor", "lat"})
 
 
+def _without_odd_cells(name: str, cells: list[str], numbers: list[int]) -> list[str]:
+    """With blanks for cells that are not numbers, if those are few."""
+    odd = [
+        row
+        for row, cell in enumerate(cells)
+        if not is_number(cell) and cell.strip().lower() not in BLANK_WORDS
+    ]
+    if not odd or len(odd) > max(_FEW_CELLS, _FEW_SHARE * len(cells)):
+        return cells
+    lines = ", ".join(str(numbers[row]) for row in odd[:_FEW_CELLS])
+    more = f" and {len(odd) - _FEW_CELLS:,} more" * (len(odd) > _FEW_CELLS)
+    warn(
+        f"In the column {name!r}, cells that are not numbers, such as "
+        f"{cells[odd[0]].strip()[:20]!r}, were taken as blank: line {lines}{more}."
+    )
+    cells = cells.copy()
+    for row in odd:
+        cells[row] = ""
+    return cells
+
+
+def _lenient_column(name: str, cells: list[str], numbers: list[int]) -> Array:
+    """A column that cannot be read as numbers stays text. That matters only if it is needed."""
+    if cells and all(map(_IN_METRES.fullmatch, cells[:_SAMPLE])):
+        cells = [cell.strip().removesuffix("m") for cell in cells]
+    try:
+        return _column(name, cells, numbers)
+    except ValueError:
+        mended = _without_odd_cells(name, cells, numbers)
+        if mended is cells and not all(is_number(c) or not c.strip() for c in cells):
+            return np.array([cell.strip() for cell in cells], object)
+        return _column(name, mended, numbers)
+
+
+def table_of(
+    names: list[str], cells: list[str], numbers: list[int], lenient: bool
+) -> pd.DataFrame:
+    """From the cells of its rows, one row after another, and those rows' line numbers."""
+    column = _lenient_column if lenient else _column
+    return pd.DataFrame(
+        {n: column(n, cells[i :: len(names)], numbers) for i, n in enumerate(names)}
+    )
+
+
 def _column(name: str, cells: list[str], numbers: list[int]) -> Array:
     """A column as numbers if most of it is, and otherwise as text."""
     filled = (cell for cell in cells if cell.strip().lower() not in BLANK_WORDS)
@@ -212,8 +265,11 @@ def _check_points(columns: dict[str, list[str]]) -> None:
             )
 
 
-def parse_table(content: str) -> pd.DataFrame:
-    """Every column of a table, with Geosoft's Line and Tie markers as one more."""
+def parse_table(content: str, lenient: bool = False) -> pd.DataFrame:
+    """Every column of a table, with Geosoft's Line and Tie markers as one more.
+
+    If it is `lenient`, a cell that is not a number does not refuse the table.
+    """
     lines = _without_summaries(content.split("\n"))
     if (found := layout(lines)) is None:
         raise ValueError(
@@ -245,9 +301,7 @@ def parse_table(content: str) -> pd.DataFrame:
         numbers.append(number)
         labels.append(label)
     _check_points({n: cells[i : width * _SAMPLE : width] for i, n in enumerate(names)})
-    table = pd.DataFrame(
-        {n: _column(n, cells[i::width], numbers) for i, n in enumerate(names)}
-    )
+    table = table_of(names, cells, numbers, lenient)
     if names[-1] == f"column_{width}" and table[names[-1]].isna().all():
         # A trailing separator.
         del table[names[-1]]

@@ -1,6 +1,8 @@
 """Writing a table of points so that GDAL, and so QGIS, puts them in their place."""
 
 import json
+import math
+import re
 from contextlib import suppress
 from pathlib import Path
 
@@ -17,6 +19,7 @@ _ROLES = {
     "longitude": "CoordX",
     "latitude": "CoordY",
 }
+_FORMULA = re.compile(r"\s*[=@]|[\t\r]|\s*[-+](?![\d.]+$)")
 #: Enough for a millimetre, in metres or in degrees.
 _NUMBERS = "%.11g"
 
@@ -40,10 +43,20 @@ def check_table(path: Path, overwrite: bool) -> None:
             )
 
 
+def _as_plain_text(table: pd.DataFrame) -> pd.DataFrame:
+    """With an apostrophe before any text that a spreadsheet would run as a formula."""
+
+    def plain(cell: object) -> object:
+        return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
+
+    texts = [name for name in table if table[name].dtype.kind == "O"]
+    return table.assign(**{name: table[name].map(plain) for name in texts})
+
+
 def _write_csv(table: pd.DataFrame, path: Path) -> None:
     import pyproj
 
-    table.to_csv(path, index=False, float_format=_NUMBERS)
+    _as_plain_text(table).to_csv(path, index=False, float_format=_NUMBERS)
     kinds = {"f": "Real", "i": "Integer"}
     types = (
         _ROLES.get(name, kinds.get(table[name].dtype.kind, "String")) for name in table
@@ -69,11 +82,13 @@ def _write_geojson(table: pd.DataFrame, axes: list[str], path: Path) -> None:
         )
     to_globe = pyproj.Transformer.from_crs(table.attrs["crs"], 4326, always_xy=True)
     longitudes, latitudes = to_globe.transform(*(table[name].tolist() for name in axes))
-    rows = json.loads(table.to_json(orient="records"))
+    rows = json.loads(table.to_json(orient="records", date_format="iso"))
     features = [
         {
             "type": "Feature",
-            "geometry": {"type": "Point", "coordinates": [(x + 180) % 360 - 180, y]},
+            "geometry": {"type": "Point", "coordinates": [(x + 180) % 360 - 180, y]}
+            if math.isfinite(x + y)
+            else None,
             "properties": row,
         }
         for x, y, row in zip(longitudes, latitudes, rows, strict=True)

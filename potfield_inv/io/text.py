@@ -38,7 +38,7 @@ _GROUPED = {
 UNCLEAR = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
 
-def _opened(path: Path) -> IO[bytes] | Any:
+def opened(path: Path) -> IO[bytes] | Any:
     with path.open("rb") as stream:
         magic = stream.read(6)
     for start, module in ((b"\x1f\x8b", gzip), (b"BZh", bz2), (b"\xfd7zXZ", lzma)):
@@ -84,7 +84,7 @@ def _decode(raw: bytes) -> str:
 
 def head_text(path: Path) -> str:
     """The start of a file as text; empty if it is not text."""
-    with _opened(path) as stream:
+    with opened(path) as stream:
         text = _decode(stream.read(2**16))
     return "" if re.search(r"[\x00-\x08]", text[:2000]) else text
 
@@ -92,7 +92,7 @@ def head_text(path: Path) -> str:
 def read_text(path: Path) -> str:
     """A whole file as text, with plain newlines."""
     most, parts = memory_bytes() / _GROWTH, []
-    with _opened(path) as stream:
+    with opened(path) as stream:
         while part := stream.read(2**24):
             parts.append(part)
             if len(parts) * 2**24 > most + 2**24:

@@ -2,12 +2,14 @@
 
 from typing import Any
 
+import matplotlib.dates as mdates
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, FigureBase
 
 from potfield_inv.base.messages import metres
 from potfield_inv.base.numerics import rms
@@ -23,6 +25,14 @@ _MOST_DOTS = 60_000
 _INK, _DOT_SIZES = 40_000, (0.6, 16)
 #: Inches: a map's longer side, and what its labels and colour bar add across and down.
 _SIDE, _LABELS = 5.0, (2.2, 0.9)
+#: Inches for each record against time.
+_STRIP = 1.6
+#: A longer pause starts a new panel against time, if that makes fewer than this many.
+_LONGEST_PAUSE, _MOST_SPELLS = pd.Timedelta(hours=3), 6
+#: Readings that were set aside are shown up to this share of the map's size outside it.
+_MARGIN = 0.15
+#: For each reason in turn. The colours are not those of the map.
+_MARKS = [colour + mark for mark in ".x+" for colour in ("k", "r", "m", "c")]
 
 
 def _dots(
@@ -50,15 +60,42 @@ def _about_zero(values: Array) -> Colours:
     return Colours.about_zero(float(np.nanpercentile(abs(values), 99)))
 
 
-def _panels(count: int, shape: Array) -> tuple[Figure, list[Axes]]:
+def _layout(count: int, sheet: Sheet) -> tuple[tuple[int, int], tuple[float, float]]:
+    """The rows and columns for this many maps, and the inches that they take across and down."""
+    shape = np.array([sheet.tallness, 1])
     height, width = np.maximum(_SIDE * shape / shape.max(), _SIDE / 3) + _LABELS[::-1]
     rows, columns = (
         (2, 2) if count == 4 else (1, count) if height > 0.7 * width else (count, 1)
     )
-    figure, axes = plt.subplots(
-        rows, columns, figsize=(columns * width, rows * height), layout="compressed"
+    return (rows, columns), (columns * width, rows * height)
+
+
+def _maps(
+    axes: Array, gridder: Any, grid: xr.DataArray, readings: pd.DataFrame, **style: Any
+) -> None:
+    """For readings with an `easting`, a `northing`, a `reading` and any `levelling`."""
+    sheet, units = Sheet.of(grid), grid.attrs.get("units")
+    tracks, mapped, *more, missed = axes.flat
+    colours = Colours.of(sheet, **style)
+    maps.draw(mapped, sheet, colours, "The map", maps.colour_label(grid))
+    places = sheet.scale * readings[["easting", "northing"]].to_numpy().T
+    dots = _dots(tracks, sheet, places, readings.reading.to_numpy(), colours)
+    maps.add_colourbar(dots, maps.colour_label(grid))
+    tracks.set_title("The readings, as taken")
+    if more:
+        taken = readings.levelling.to_numpy()
+        dots = _dots(more[0], sheet, places, taken, _about_zero(taken))
+        maps.add_colourbar(dots, labelled("Levels, drift and heading error", units))
+        lag = f"a lag of {metres(abs(gridder.lag_))}" if gridder.lag_ else "no lag"
+        more[0].set_title(f"Taken out, with {lag}")
+    out = gridder.left_out()
+    misfit = out.misfit.to_numpy()
+    places = sheet.scale * out[["easting", "northing"]].to_numpy().T
+    dots = _dots(missed, sheet, places, misfit, _about_zero(misfit))
+    maps.add_colourbar(dots, labelled("Reading less prediction", units))
+    missed.set_title(
+        f"{'Lines' if more else 'Readings'} left out: RMS misfit {rms(misfit):.3g}"
     )
-    return figure, list(axes.flat)
 
 
 def gridding(
@@ -81,31 +118,101 @@ def gridding(
     **style
         As for :func:`report`.
     """
-    grid = as_data_array(grid)
-    sheet, units = Sheet.of(grid), grid.attrs.get("units")
-    is_levelled, scale = hasattr(gridder, "line_errors_"), sheet.scale
-    figure, (tracks, mapped, *more, missed) = _panels(
-        3 + is_levelled, np.array([sheet.tallness, 1])
+    grid, is_levelled = as_data_array(grid), hasattr(gridder, "line_errors_")
+    sheet = Sheet.of(grid)
+    shape, size = _layout(3 + is_levelled, sheet)
+    figure, axes = plt.subplots(*shape, figsize=size, layout="compressed")
+    east, north = (np.ravel(along) for along in coordinates[:2])
+    readings = pd.DataFrame(
+        {"easting": east, "northing": north, "reading": np.ravel(data)}
     )
-    colours = Colours.of(sheet, **style)
-    maps.draw(mapped, sheet, colours, "The map", maps.colour_label(grid))
-    places = scale * np.array([np.ravel(along) for along in coordinates[:2]])
-    dots = _dots(tracks, sheet, places, np.ravel(data), colours)
-    maps.add_colourbar(dots, maps.colour_label(grid))
-    tracks.set_title("The readings, as taken")
     if is_levelled:
-        taken, spikes = gridder.line_errors_.ravel(), gridder.spikes_.ravel()
-        dots = _dots(more[0], sheet, places, taken, _about_zero(taken))
-        maps.add_colourbar(dots, labelled("Levels, drift and heading error", units))
-        lag = f"a lag of {metres(abs(gridder.lag_))}" if gridder.lag_ else "no lag"
-        more[0].set_title(f"Taken out, with {lag} and {spikes.sum():,} spikes (×)")
-        more[0].plot(*places[:, spikes], "kx", markersize=4)
-    out = gridder.left_out()
-    misfit = out.misfit.to_numpy()
-    places = scale * out[["easting", "northing"]].to_numpy().T
-    dots = _dots(missed, sheet, places, misfit, _about_zero(misfit))
-    maps.add_colourbar(dots, labelled("Reading less prediction", units))
-    missed.set_title(
-        f"{'Lines' if is_levelled else 'Readings'} left out: RMS misfit {rms(misfit):.3g}"
+        readings["levelling"] = gridder.line_errors_.ravel()
+    _maps(axes, gridder, grid, readings, **style)
+    if is_levelled:
+        ax, spikes = axes.flat[2], gridder.spikes_.ravel()
+        ax.set_title(f"{ax.get_title()} and {spikes.sum():,} spikes (×)")
+        ax.plot(
+            sheet.scale * east[spikes], sheet.scale * north[spikes], "kx", markersize=4
+        )
+    return figure
+
+
+def _some(readings: pd.DataFrame) -> pd.DataFrame:
+    return readings.iloc[:: 1 + len(readings) // _MOST_DOTS]
+
+
+def _set_aside(ax: Axes, aside: pd.DataFrame, scale: float, figure: FigureBase) -> None:
+    """Those that lie near the map are drawn, and all are counted."""
+    limits = np.array([ax.get_xlim(), ax.get_ylim()])
+    reasons = aside.groupby("rejected", observed=True)
+    for number, (reason, rows) in enumerate(reasons):
+        x, y = scale * _some(rows)[["easting", "northing"]].to_numpy().T
+        label, mark = f"{reason}: {len(rows):,}", _MARKS[number % len(_MARKS)]
+        # A repeated reading would hide the one that is used.
+        shown = np.s_[:0] if reason == "repeated" else np.s_[:]
+        ax.plot(x[shown], y[shown], mark, markersize=2, label=label, rasterized=True)
+    margins = _MARGIN * np.diff(limits) * (-1, 1)
+    ax.set(xlim=limits[0] + margins[0], ylim=limits[1] + margins[1])
+    ax.set_title("The readings, and those set aside")
+    figure.legend(
+        *ax.get_legend_handles_labels(),
+        loc="outside upper center",
+        ncols=4,
+        markerscale=4,
+        frameon=False,
+        title="Set aside",
     )
+
+
+def _in_time(
+    figure: FigureBase, used: pd.DataFrame, base: pd.DataFrame | None, units: str | None
+) -> None:
+    """A panel to each spell of work, as the nights between them would take all the room."""
+    spell = (used.time.diff() > _LONGEST_PAUSE).cumsum()
+    spells = [
+        rows
+        for _, rows in used.groupby(spell if spell.max() < _MOST_SPELLS else 0 * spell)
+    ]
+    axes = figure.subplots(
+        1 + (base is not None), len(spells), squeeze=False, sharex="col", sharey="row"
+    )
+    for rows, (ax, *below) in zip(spells, axes.T, strict=True):
+        ax.plot(rows.time, rows.reading, ",", color="C0", rasterized=True)
+        locator = mdates.AutoDateLocator(minticks=2, maxticks=2 + 8 // len(spells))
+        ax.xaxis.set(
+            major_locator=locator, major_formatter=mdates.ConciseDateFormatter(locator)
+        )
+        ax.ticklabel_format(axis="y", useOffset=False)
+        if base is not None:
+            own = base[base.time.between(rows.time.min(), rows.time.max())]
+            below[0].plot(own.time, own.reading, ".", color="C1", markersize=2)
+            below[0].ticklabel_format(axis="y", useOffset=False)
+    for ax, name in zip(
+        axes[:, 0], ("Corrected reading", "Base station"), strict=False
+    ):
+        ax.set_ylabel(labelled(name, units))
+
+
+def fieldwork(
+    gridder: Any,
+    readings: pd.DataFrame,
+    grid: xr.DataArray,
+    base: pd.DataFrame | None,
+    **style: Any,
+) -> Figure:
+    """The same maps with the readings that were set aside, over the readings against time."""
+    sheet, is_used = Sheet.of(grid), readings.rejected == ""
+    used = readings[is_used]
+    shape, (width, height) = _layout(3 + hasattr(gridder, "line_errors_"), sheet)
+    strips = used.time.notna().all() * (1 + (base is not None))
+    heights = [height, _STRIP * strips + _LABELS[1]][: 1 + bool(strips)]
+    figure = plt.figure(figsize=(width, sum(heights)), layout="compressed")
+    parts = figure.subfigures(len(heights), squeeze=False, height_ratios=heights)[:, 0]
+    axes = parts[0].subplots(*shape)
+    _maps(axes, gridder, grid, used, **style)
+    if not is_used.all():
+        _set_aside(axes.flat[0], readings[~is_used], sheet.scale, parts[0])
+    if strips:
+        _in_time(parts[1], _some(used), base, grid.attrs.get("units"))
     return figure

@@ -24,7 +24,7 @@ _SPELL, _LARGEST_IN_USUAL = 100, 4
 _FIXES = 11
 
 
-def _wild_fixes(place: Array, run: Array) -> Array:
+def wild_fixes(place: Array, run: Array) -> Array:
     """Places that leave the track and come back to it."""
     is_wild = np.zeros(len(place), bool)
     for index in runs(run):
@@ -84,15 +84,21 @@ def _bursts(value: Array, run: Array) -> tuple[Array, Array]:
     return is_wild | is_stuck[repeat], stretch
 
 
-def without_wild(readings: Readings, run: Array) -> tuple[Array, Array]:
+def sound_values(value: Array, run: Array) -> tuple[Array, Array]:
     """For readings in the order taken: the indices of the sound ones, and their new runs."""
-    kept = np.flatnonzero(~_wild_fixes(readings.place, run))
-    kept = kept[np.argsort(run[kept], kind="stable")]
-    kept = kept[~find_spikes(readings.value[kept], run[kept])]
-    in_burst, stretch = _bursts(readings.value[kept], run[kept])
+    kept = np.argsort(run, kind="stable")
+    kept = kept[~find_spikes(value[kept], run[kept])]
+    in_burst, stretch = _bursts(value[kept], run[kept])
     # The two sides of a burst stay one run. Only a jump between sound readings parts them.
     is_parted = (np.diff(stretch, prepend=0) > 0) & ~np.roll(in_burst, 1)
     kept, is_parted = kept[~in_burst], is_parted[~in_burst]
     new_run = np.cumsum(is_parted | (np.diff(run[kept], prepend=-1) != 0))
     order = np.argsort(kept)
     return kept[order], pd.factorize(new_run[order])[0]
+
+
+def without_wild(readings: Readings, run: Array) -> tuple[Array, Array]:
+    """The same, for readings whose places must be sound too."""
+    placed = np.flatnonzero(~wild_fixes(readings.place, run))
+    sound, new_run = sound_values(readings.value[placed], run[placed])
+    return placed[sound], new_run

@@ -86,6 +86,8 @@ def _input(parameter: Parameter, name: str, label: str) -> Any:
         return core.QgsProcessingParameterRasterLayer(name, label)
     if kind == "points":
         return core.QgsProcessingParameterFeatureSource(name, label, [_POINT])
+    if kind == "file":
+        return core.QgsProcessingParameterFile(name, label, optional=True)
     if kind == "column":
         return core.QgsProcessingParameterField(
             name, label, None, "INPUT", optional=True

@@ -1,0 +1,109 @@
+"""Tables in binary files: workbooks, vector layers and Geosoft databases."""
+
+from collections.abc import Callable
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from potfield_inv.base.checks import warn
+from potfield_inv.io.table import parse_table
+
+#: Formats that cannot be read, by their suffixes: what each is, and what to export.
+_UNREADABLE = {
+    ".magdata": "a Geometrics MagArrow's raw log. Export it as CSV from Survey Manager",
+    ".mdd": "a Sensys MagDrone's raw log. Export it as CSV from the MagDrone DataTool",
+    ".mms": "a Marine Magnetics BOB database. Export the survey as text from BOB",
+    ".bin": "an instrument's binary log. Export it as text from the maker's program, such "
+    "as a .stn file from MagMap",
+    ".a77": "MGD77 in fixed columns. Convert it to MGD77T, as gmt mgd77convert does",
+    ".mgd77": "MGD77 in fixed columns. Convert it to MGD77T, as gmt mgd77convert does",
+    ".kmz": "a Google Earth file. Export its points as CSV or GeoPackage",
+}
+
+
+def why_unreadable(path: Path) -> str:
+    """For a file that is not text, or is text of a known format that holds no table."""
+    known = _UNREADABLE.get(path.suffix.lower())
+    return (
+        f"it is {known}."
+        if known
+        else "it is neither text nor netCDF. Export it as CSV."
+    )
+
+
+def _extra(module: str, what: str) -> Any:
+    try:
+        return import_module(module)
+    except ImportError:
+        raise ValueError(
+            f'{what} needs the extra "formats": pip install ".[formats]" in the folder of '
+            "potfield-inv. Or export it as CSV."
+        ) from None
+
+
+def _with_floats(table: pd.DataFrame) -> pd.DataFrame:
+    numbers = table.select_dtypes(["number", "bool"])
+    return table.astype(dict.fromkeys(numbers, float)).rename(columns=str)
+
+
+def _workbook(path: Path) -> pd.DataFrame:
+    """Its largest sheet, with titles, totals and odd cells treated as in a text file."""
+    sheets = pd.read_excel(path, None, header=None, dtype=object, engine="calamine")
+    filled = {name: sheet for name, sheet in sheets.items() if sheet.size}
+    if not filled:
+        raise ValueError("all its sheets are empty.")
+    name = max(filled, key=lambda name: filled[name].size)
+    if len(filled) > 1:
+        warn(f"Of the sheets {list(filled)} in {path.name}, only {name!r} was read.")
+    text = filled[name].to_csv(sep="\t", header=False, index=False, lineterminator="\n")
+    return parse_table(text, lenient=True)
+
+
+def _layer(path: Path) -> pd.DataFrame:
+    pyogrio = _extra("pyogrio", "a GeoPackage or a shapefile")
+    layers = [name for name, kind in pyogrio.list_layers(path) if "Point" in str(kind)]
+    if len(layers) != 1:
+        raise ValueError(
+            f"it has {len(layers)} layers of points, and must have one. Export the "
+            "readings' layer alone."
+        )
+    about, _, shapes, columns = pyogrio.raw.read(path, layer=layers[0])
+    if any(shape and len(shape) not in (21, 29) for shape in shapes):
+        raise ValueError("its features hold several points each. Split them first.")
+    # A point in well-known binary is five bytes, and then two or three numbers.
+    points = np.full((len(shapes), 3), np.nan)
+    for point, shape in zip(points, shapes, strict=True):
+        numbers = np.frombuffer(shape, "<f8", offset=5) if shape else np.zeros(0)
+        point[: len(numbers)] = numbers
+    table = _with_floats(pd.DataFrame(dict(zip(about["fields"], columns, strict=True))))
+    own = {"easting": points[:, 0], "northing": points[:, 1]}
+    if np.nan_to_num(points[:, 2]).any():
+        own["upward"] = points[:, 2]
+    table = table.rename(columns=lambda n: f"attribute_{n}" if n.lower() in own else n)
+    table = table.assign(**own)
+    table.attrs = {"crs": about["crs"], "position": ("easting", "northing")}
+    return table
+
+
+def _database(path: Path) -> pd.DataFrame:
+    pygdb = _extra("pygdb", "a Geosoft database needs Python 3.12 or later. It also")
+    return _with_floats(pygdb.GDB(str(path)).to_dataframe())
+
+
+def _refuse(path: Path) -> pd.DataFrame:
+    raise ValueError(why_unreadable(path))
+
+
+_READERS = {
+    **dict.fromkeys((".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"), _workbook),
+    **dict.fromkeys((".gpkg", ".shp"), _layer),
+    **dict.fromkeys((".a77", ".mgd77", ".kmz"), _refuse),
+    ".gdb": _database,
+}
+
+
+def reader_for(path: Path) -> Callable[[Path], pd.DataFrame] | None:
+    return _READERS.get(path.suffix.lower())

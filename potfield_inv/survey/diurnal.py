@@ -1,0 +1,155 @@
+"""The diurnal variation, from a base station's record.
+
+    variation(t) = base(t) − datum
+
+The datum is the mean of the whole record, so that several days are brought to one level.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import scipy
+
+from potfield_inv.base.checks import warn
+from potfield_inv.base.progress import note
+from potfield_inv.base.types import Array
+from potfield_inv.io.columns import column_named, data_columns, is_total_field
+from potfield_inv.io.files import reading
+from potfield_inv.io.points import table_in
+from potfield_inv.io.times import Times, times_in
+from potfield_inv.scattered.tracks import usual_step
+from potfield_inv.survey.clock import as_datetimes
+from potfield_inv.survey.quality import is_flagged, is_impossible
+
+#: Hampel's filter: a spike stands this many deviations from the median of this many readings.
+_DEVIATIONS, _WINDOW = 6, 9
+#: A normal variable's deviation, over the median size of its steps.
+_DEVIATION_IN_STEPS = 1.05
+#: The variation is not interpolated over a gap of more than this many seconds, and of more
+#: than this many of the record's usual intervals.
+_LONGEST_GAP, _MOST_INTERVALS = 600, 3
+#: Time zones lie up to this many hours apart, in these steps.
+_MOST_HOURS, _ZONE_STEP = 14, 0.25
+
+
+@dataclass(frozen=True)
+class BaseFile:
+    times: Times
+    #: NaN where the instrument itself shows that a reading is wrong.
+    values: Array
+
+
+def _variable(table: pd.DataFrame, name: str | None) -> str:
+    if name := name or table.attrs.get("reading"):
+        return column_named(table, name)
+    names = [n for n in data_columns(table) if table[n].dtype.kind == "f"]
+    names = [n for n in names if is_total_field(table[n])] or names
+    if len(names) != 1:
+        raise ValueError(
+            f"its readings could be in any of {names or list(table)}. Name one with "
+            "base_variable= (--base-variable)."
+        )
+    return names[0]
+
+
+def read_base(path: Path, variable: str | None) -> BaseFile:
+    with reading(path, "a base station's record"):
+        table = table_in(path)
+        values = table[name := _variable(table, variable)]
+        times = times_in(table.drop(columns=[name]))
+        if times is None or np.isnan(times.day_first).all():
+            raise ValueError(
+                f"none of its columns, {list(table)}, holds times that can be read. Write "
+                "them as 2025-06-14 23:50:00."
+            )
+    return BaseFile(
+        times, values.mask(is_impossible(values) | is_flagged(table)).to_numpy()
+    )
+
+
+def _is_spike(values: Array) -> Array:
+    medians = scipy.ndimage.median_filter(values, _WINDOW, mode="mirror")
+    deviation = _DEVIATION_IN_STEPS * usual_step(np.diff(values))
+    return abs(values - medians) > _DEVIATIONS * deviation
+
+
+@dataclass(frozen=True)
+class BaseRecord:
+    """Sound readings, in the order of their times."""
+
+    seconds: Array
+    values: Array
+
+    @classmethod
+    def of(cls, seconds: Sequence[Array], values: Sequence[Array]) -> "BaseRecord":
+        """From the times and the readings of each file."""
+        record = pd.Series(np.concatenate(values), np.concatenate(seconds))
+        count = len(record)
+        record = record.dropna().groupby(level=0).mean()
+        if len(record) < 2:
+            raise ValueError(
+                "The base station's record has fewer than two sound readings."
+            )
+        times, sound = record.index.to_numpy(), record.to_numpy()
+        spells = np.split(sound, np.flatnonzero(_is_gap(times)) + 1)
+        is_spike = np.concatenate([_is_spike(spell) for spell in spells])
+        made = cls(times[~is_spike], sound[~is_spike])
+        note(
+            "base station",
+            f"{count:,} readings, of which {count - len(made.values):,} were left out; it "
+            f"varies by {np.ptp(made.values):.3g} about {made.values.mean():.7g}",
+        )
+        return made
+
+    def variation(self, seconds: Array) -> Array:
+        """NaN where the record does not cover a time."""
+        found = np.interp(seconds, self.seconds, self.values, np.nan, np.nan)
+        before = np.searchsorted(self.seconds[1:-1], seconds, "right")
+        in_gap = _is_gap(self.seconds)[before] & (seconds > self.seconds[before])
+        return np.where(in_gap, np.nan, found - self.values.mean())
+
+    def covered(self, seconds: Array) -> float:
+        some = seconds[:: 1 + len(seconds) // 1000]
+        return float(np.isfinite(self.variation(some)).mean())
+
+    def as_table(self) -> pd.DataFrame:
+        time = as_datetimes(pd.Series(self.seconds))
+        return pd.DataFrame({"time": time, "reading": self.values})
+
+
+def _is_gap(seconds: Array) -> Array:
+    intervals = np.diff(seconds)
+    return intervals > max(_LONGEST_GAP, _MOST_INTERVALS * usual_step(intervals))
+
+
+def _span(seconds: Array) -> str:
+    first, last = as_datetimes(pd.Series([seconds.min(), seconds.max()]))
+    return f"from {first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M}"
+
+
+def check_cover(base: BaseRecord, seconds: Array, knows_offset: bool) -> None:
+    """Ask for the time zone if the record would cover far more of the survey in another."""
+    covered = base.covered(seconds)
+    spans = (
+        f"The survey runs {_span(seconds)}, and the base station {_span(base.seconds)}."
+    )
+    hours = np.arange(-_MOST_HOURS, _MOST_HOURS + _ZONE_STEP, _ZONE_STEP)
+    best = max(base.covered(seconds + 3600 * each) for each in hours)
+    if not knows_offset and best > 1.5 * covered:
+        raise ValueError(
+            f"{spans} Their clocks may be in different time zones. Give base_offset= "
+            "(--base-offset), the hours by which the base station's clock is ahead of the "
+            "survey's; 0 if they agree."
+        )
+    if not covered:
+        raise ValueError(
+            f"{spans} So it covers no reading. Check that it is the right file."
+        )
+    if lacking := np.count_nonzero(np.isnan(base.variation(seconds))):
+        warn(
+            f"The base station does not cover {lacking:,} readings, so they were set aside. "
+            + spans
+        )

@@ -1,0 +1,141 @@
+"""Several files as one table, with the same columns whatever the instrument."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from potfield_inv.base.checks import warn
+from potfield_inv.base.progress import note, report
+from potfield_inv.io.columns import column_named, group_columns, line_column
+from potfield_inv.io.files import reading
+from potfield_inv.io.points import (
+    only_data_column,
+    positions,
+    standardised,
+    table_in,
+    units_in,
+)
+from potfield_inv.io.times import Times, times_in
+from potfield_inv.survey.quality import is_flagged
+
+
+@dataclass(frozen=True)
+class Columns:
+    """What the user has said of the files' columns."""
+
+    variable: str | None = None
+    easting: str | None = None
+    northing: str | None = None
+    upward: str | None = None
+    line: str | None = None
+    crs: Any = None
+    #: The least and the most that a column may hold in a reading that is wanted.
+    ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class FieldFile:
+    """Its rows have `x`, `y`, `upward`, `raw`, `is_flagged` and `is_chosen`, and any labels."""
+
+    path: Path
+    rows: pd.DataFrame
+    times: Times | None
+    #: What must be alike in all the files of a survey.
+    variable: str
+    units: str | None
+    crs: Any
+    unit: float | str | None
+
+
+def _labels(table: pd.DataFrame, line: str | None) -> dict[str, pd.Series]:
+    """The line, the flight and the sensor, where a column names them."""
+    names = {}
+    for name in group_columns(table):
+        is_sensor = name.lower().startswith(("sensor", "probe"))
+        names.setdefault("sensor" if is_sensor else "flight", name)
+        note("groups", f"{table[name].nunique():,}, by the column {name}")
+    if name := line_column(table, line):
+        names["line"] = name
+    return {role: table[name].rename(name) for role, name in names.items()}
+
+
+def read_file(path: Path, columns: Columns) -> FieldFile:
+    report(f"Reading {path.name}")
+    with reading(path, "a table of points"):
+        given = table_in(path)
+        is_chosen = np.ones(len(given), bool)
+        for name, limits in columns.ranges.items():
+            is_chosen &= given[column_named(given, name)].between(*limits).to_numpy()
+        names = columns.easting, columns.northing, columns.upward, columns.variable
+        table = standardised(given, *names, columns.crs, every_row=True)
+        labels = _labels(table, columns.line)
+    variable = only_data_column(table)
+    x, y = positions(table)
+    rows = pd.DataFrame({"x": x, "y": y, "raw": table[variable], **labels}, copy=False)
+    if "upward" in table:
+        rows["upward"] = table["upward"]
+    rows["is_flagged"], rows["is_chosen"] = is_flagged(table), is_chosen
+    rows.attrs = {"line": labels["line"].name if "line" in labels else None}
+    units = table.attrs["units"].get(variable) or units_in(variable).get("units")
+    times = times_in(table.drop(columns=[variable]))
+    return FieldFile(
+        path, rows, times, variable, units, table.attrs["crs"], table.attrs["unit"]
+    )
+
+
+def _check_alike(files: Sequence[FieldFile]) -> None:
+    kinds = {
+        "readings' column": lambda file: file.variable.lower(),
+        "coordinates' unit": lambda file: file.unit or 1.0,
+        "CRS": lambda file: file.crs.name if file.crs else None,
+        "having a column of heights": lambda file: "upward" in file.rows,
+    }
+    for kind, of in kinds.items():
+        for file in files:
+            if of(file) != of(files[0]):
+                raise ValueError(
+                    f"{files[0].path.name} and {file.path.name} differ in their {kind}: "
+                    f"{of(files[0])} and {of(file)}. The files of one survey must be alike."
+                )
+
+
+def joined(files: Sequence[FieldFile], seconds: Sequence[Any]) -> pd.DataFrame:
+    """In the order taken, with the columns `file` and `seconds` added.
+
+    `seconds` holds each file's times, or None.
+    """
+    _check_alike(files)
+    parts = [
+        file.rows.assign(file=np.int32(number), seconds=np.nan if own is None else own)
+        for number, (file, own) in enumerate(zip(files, seconds, strict=True))
+    ]
+    rows = pd.concat(parts, ignore_index=True)
+    if "upward" not in rows:
+        warn("There is no column of heights, so all readings were taken to be at 0 m.")
+        rows["upward"] = 0.0
+    # A row with no time keeps its place after the row before it.
+    when = rows.seconds.ffill().bfill()
+    if when.notna().any() and not when.is_monotonic_increasing:
+        rows = rows.take(np.argsort(when.to_numpy(), kind="stable"))
+    return rows.reset_index(drop=True)
+
+
+def is_repeated(rows: pd.DataFrame) -> pd.Series:
+    """A row that has the time, the place and the value of an earlier one.
+
+    With no times, a reading may truly be the same twice, so only a file's copy counts.
+    """
+    same = [
+        name
+        for name in ("seconds", "x", "y", "upward", "raw", "sensor")
+        if name in rows
+    ]
+    key = pd.util.hash_pandas_object(rows[same], index=False)
+    if rows.seconds.notna().any():
+        return key.duplicated() & rows.seconds.notna()
+    of_files = key.groupby(rows.file).sum()
+    return rows.file.isin(of_files.index[of_files.duplicated()])

@@ -1,0 +1,70 @@
+"""A position for each reading, from a GPS that gives fewer fixes than there are readings.
+
+Between fixes a logger leaves the position blank, or repeats the last one. Both are replaced by
+linear interpolation in time.
+"""
+
+import numpy as np
+
+from potfield_inv.base.types import Array
+from potfield_inv.scattered.tracks import usual_step
+from potfield_inv.scattered.wild import wild_fixes
+
+#: A GPS gives a fix at least once in this many seconds. Slower ones are separate stations.
+SLOWEST_FIX = 5
+#: A few fixes in a row may be missing.
+_MOST_MISSED = 5
+
+
+def _changes(values: Array) -> Array:
+    """The rows at which a new value is logged."""
+    known = np.flatnonzero(~np.isnan(values))
+    return known[np.diff(values[known], prepend=np.nan) != 0]
+
+
+def _between(values: Array, knots: Array, clock: Array, longest: float) -> Array:
+    """Interpolated where the knots are at most `longest` apart, and as logged elsewhere."""
+    if len(knots) < 2:
+        return values
+    before = np.searchsorted(clock[knots[1:-1]], clock, "right")
+    is_between = (np.diff(clock[knots]) <= longest)[before]
+    is_between &= (clock >= clock[knots[0]]) & (clock <= clock[knots[-1]])
+    return np.where(is_between, np.interp(clock, clock[knots], values[knots]), values)
+
+
+def is_wild_fix(place: Array) -> Array:
+    """For one track. A fix that is repeated until the next counts once."""
+    fixes = _changes(place)
+    is_wild = np.zeros(len(place), bool)
+    if len(fixes) > 2:
+        is_wild[fixes] = wild_fixes(place[fixes], np.zeros(len(fixes), int))
+        is_wild = is_wild[
+            fixes[np.searchsorted(fixes[1:], np.arange(len(place)), "right")]
+        ]
+    return is_wild & ~np.isnan(place)
+
+
+def fix_interval(place: Array, clock: Array) -> float:
+    return usual_step(np.diff(clock[_changes(place)]))
+
+
+def _filled(values: Array, clock: Array, longest: float) -> Array:
+    """Blanks within `longest` of a logged value are interpolated, or at the ends held."""
+    known = np.flatnonzero(~np.isnan(values))
+    if len(known) in (0, len(values)):
+        return values
+    after = np.searchsorted(clock[known], clock).clip(0, len(known) - 1)
+    before = (np.searchsorted(clock[known], clock, "right") - 1).clip(0)
+    gap = abs(clock[known[after]] - clock) + abs(clock - clock[known[before]])
+    return np.where(gap <= longest, np.interp(clock, clock[known], values[known]), values)
+
+
+def interpolated(place: Array, height: Array, clock: Array) -> tuple[Array, Array]:
+    """For one track. Where the GPS stays at one place for long, so did the sensor."""
+    fixes, longest = _changes(place), _MOST_MISSED * fix_interval(place, clock)
+    # A height that is logged with no position is a dummy, and with an old one is old too.
+    height = np.where(np.isnan(place), np.nan, height)
+    heights = np.union1d(fixes[~np.isnan(height[fixes])], _changes(height))
+    place = _between(place, fixes, clock, longest)
+    height = _between(height, heights, clock, longest)
+    return _filled(place, clock, longest), _filled(height, clock, max(longest, SLOWEST_FIX))

@@ -1,0 +1,184 @@
+"""From a survey's table of readings to its map."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from potfield_inv.base.checks import finite, positive, warn
+from potfield_inv.base.types import Array
+from potfield_inv.scattered.layout import separate_blocks
+from potfield_inv.scattered.levelling import MOST_LINES
+from potfield_inv.scattered.readings import FEWEST
+from potfield_inv.scattered.tracks import runs, usual_step
+from potfield_inv.survey import selection
+from potfield_inv.survey.nodes import Nodes, line_spacing, usual_cell
+from potfield_inv.survey.reading import Paths, read_survey
+from potfield_inv.survey.reasons import REJECTED, Reason, is_used, set_aside
+from potfield_inv.survey.result import SurveyResult
+
+_NEEDED = ("easting", "northing", "upward", "reading")
+#: Readings that lie closer along their track than this share of the line spacing are averaged.
+#: That is far finer than the fit needs, and keeps a fast magnetometer's millions out of it.
+_CLOSEST = 1 / 100
+
+
+def _checked(survey: pd.DataFrame) -> pd.DataFrame:
+    """A copy with every column, as a table of the user's own need not have the labels."""
+    if lacking := [name for name in _NEEDED if name not in survey]:
+        raise ValueError(
+            f"The table has no column {lacking[0]!r}. Make it with read_survey."
+        )
+    defaults = {
+        "time": pd.NaT,
+        "line": np.nan,
+        "flight": 1,
+        "sensor": 1,
+        "rejected": "",
+    }
+    table = survey.reset_index(drop=True)
+    table = table.assign(
+        **{n: value for n, value in defaults.items() if n not in table}
+    )
+    reasons = table.rejected.astype("category")
+    own = reasons.cat.categories.difference(REJECTED.categories)
+    table["rejected"] = reasons.cat.set_categories([*REJECTED.categories, *own]).fillna(
+        ""
+    )
+    set_aside(table, table.reading.isna(), Reason.NO_READING)
+    set_aside(table, np.isnan(selection.places(table)), Reason.NO_POSITION)
+    set_aside(table, table.upward.isna(), Reason.NO_HEIGHT)
+    if (count := is_used(table).sum()) < FEWEST:
+        raise ValueError(f"At least {FEWEST} readings are needed, not {count}.")
+    plain = {"variable": "reading", "units": None, "base": None, "crs": None}
+    table.attrs = plain | {"unit": 1.0, "sizes": (1.0, 1.0)} | survey.attrs
+    return table
+
+
+def _means(used: pd.DataFrame, spacing: float) -> tuple[pd.DataFrame, Array]:
+    """Means of a few readings in a row, and the number of the mean that holds each reading."""
+    run, place = (
+        selection.numbers(used, "line", "flight", "sensor"),
+        selection.places(used),
+    )
+    longest = max(runs(run), key=len)
+    step = usual_step(np.diff(place[longest]))
+    if (each := int(_CLOSEST * spacing / (step or np.inf))) < 2:
+        return used, np.arange(len(used))
+    within = pd.Series(run).groupby(run).cumcount().to_numpy() // each
+    number = pd.factorize(run * len(used) + within)[0]
+    means = used.iloc[np.unique(number, return_index=True)[1]].copy()
+    for name in (*_NEEDED, "seconds"):
+        means[name] = np.bincount(number, used[name]) / np.bincount(number)
+    return means, number
+
+
+def _how_taken(used: pd.DataFrame) -> dict[str, Any]:
+    """The lines, times and groups for the gridder. Separate stations have no errors in common."""
+    seconds = used.seconds.to_numpy()
+    is_timed = np.isfinite(seconds).all() and selection.is_continuous(used, seconds)
+    lines = None
+    if (count := used.line.nunique()) > MOST_LINES:
+        warn(f"There are {count:,} lines, too many to level. Grid the survey in parts.")
+    elif count:
+        lines = used.line.astype(object).fillna("none").to_numpy()
+    kinds = ("flight", "sensor") if is_timed or lines is not None else ("sensor",)
+    groups = {
+        kind: used[kind].astype(object).fillna("none").to_numpy()
+        for kind in kinds
+        if used[kind].nunique(dropna=False) > 1
+    }
+    return {"lines": lines, "times": seconds if is_timed else None, "groups": groups}
+
+
+def grid_survey(
+    survey: pd.DataFrame | Paths,
+    *,
+    spacing: float | None = None,
+    height: float | None = None,
+    max_distance: float | None = None,
+    level: bool = True,
+    logged_heights: str = "test",
+    noise: float | None = None,
+    workers: int | None = None,
+    **options: Any,
+) -> SurveyResult:
+    """Level the readings of a survey, and map its field at one height.
+
+    Parameters
+    ----------
+    survey : pandas.DataFrame, or paths
+        A table from :func:`read_survey`, or the files for it to read. Only the rows whose
+        ``rejected`` is empty are used, so you may change that column first.
+    spacing : float, optional
+        Metres between nodes; by default, about a quarter of the line spacing.
+    height : float, optional
+        Of the map, in metres on the datum of the readings' heights; by default, the height
+        under which nine tenths of the readings lie.
+    max_distance : float, optional
+        Nodes farther than this from a reading are blank; by default, a little over one line
+        spacing.
+    level : bool
+        Take out the lag, and the errors of each line, flight and sensor.
+    logged_heights, noise, workers : optional
+        As for :class:`SpectralGridder`.
+    **options
+        With paths, those of :func:`read_survey`.
+
+    Returns
+    -------
+    SurveyResult
+    """
+    from potfield_inv.plugins.gridder import SpectralGridder
+
+    cell = None if spacing is None else positive("spacing", spacing)
+    reach = None if max_distance is None else positive("max_distance", max_distance)
+    height = None if height is None else finite("height", height)
+    if not isinstance(survey, pd.DataFrame):
+        survey = read_survey(survey, **options)
+    elif options:
+        raise ValueError(
+            f"{', '.join(options)} cannot be given with a table. Give it to read_survey."
+        )
+    readings = _checked(survey)
+    rows = np.flatnonzero(is_used(readings))
+    used = readings[[*_NEEDED, "line", "flight", "sensor", "rejected"]].take(rows)
+    used["seconds"] = (
+        (readings.time - readings.time.min()).dt.total_seconds().to_numpy()[rows]
+    )
+    place = selection.places(used)
+    main = place[separate_blocks(place)[0]]
+    if (main == main[0]).all():
+        raise ValueError(
+            "All the readings are at one place, so they cannot be gridded."
+        )
+    apart = line_spacing(main)
+    is_track = used.line.notna().any() or selection.is_continuous(
+        used, used.seconds.to_numpy()
+    )
+    means, number = _means(used, apart if is_track else 0)
+    place, cell = selection.places(means), cell or usual_cell(apart)
+    blocks = [place[own] for own in separate_blocks(place)]
+    blocks = [own for own in blocks if len(own) >= FEWEST and (own != own[0]).any()]
+    nodes = Nodes.around(blocks or [place], cell, reach)
+
+    gridder = SpectralGridder(
+        noise=noise, logged_heights=logged_heights, workers=workers
+    )
+    where = means.easting, means.northing, means.upward
+    gridder.fit(where, means.reading, **(_how_taken(means) if level else {}))
+    levelling = np.full(len(readings), np.nan)
+    levelling[rows] = getattr(gridder, "line_errors_", np.zeros(len(means)))[number]
+    if hasattr(gridder, "spikes_"):
+        set_aside(readings, rows[gridder.spikes_[number]], Reason.WILD_VALUE)
+    readings["levelling"] = np.where(is_used(readings), levelling, np.nan)
+    if height is None:
+        height = _usual_height(
+            readings.upward[is_used(readings)], gridder.uses_heights_
+        )
+    return SurveyResult(readings, gridder, height, cell, nodes)
+
+
+def _usual_height(heights: pd.Series, are_real: bool) -> float:
+    """Near the top of a drape, so that little is continued down, but under any stray reading."""
+    return float(heights.quantile(0.9) if are_real else heights.median())

@@ -1,0 +1,68 @@
+"""The nodes of a survey's map: how far apart they lie, and which are too far from any track."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from potfield_inv.base.types import Array
+from potfield_inv.io.limits import memory_bytes
+from potfield_inv.scattered.layout import Coverage
+
+#: Gridding takes up to this many bytes for each node.
+_BYTES_PER_NODE = 200
+#: The usual rule for a cell is a quarter of the line spacing. It is rounded down to one of
+#: these, times a power of ten.
+_NODES_PER_SPACING, _ROUND_SIZES = 4, np.array([1, 2, 2.5, 4, 5])
+#: A node is blank beyond this many line spacings from any reading. So one missing line is
+#: bridged, and the ground outside the survey is not mapped.
+_REACH = 1.25
+#: A single line has no spacing, so this share of its length stands for one.
+_SINGLE_LINE = 1 / 50
+
+
+def line_spacing(place: Array) -> float:
+    """Of one block. Scattered stations count as lines twice their mean spacing apart."""
+    coverage = Coverage.of(place)
+    return coverage.spacing or _SINGLE_LINE * coverage.length
+
+
+def usual_cell(spacing: float) -> float:
+    # A tenth more, as the spacing is measured, and may come out just under a round number.
+    most = 1.1 * spacing / _NODES_PER_SPACING
+    sizes = _ROUND_SIZES * 10.0 ** np.floor(np.log10(most))
+    return float(sizes[sizes <= most].max())
+
+
+@dataclass(frozen=True)
+class Nodes:
+    east: Array
+    north: Array
+    is_mapped: Array
+
+    @classmethod
+    def around(cls, blocks: list[Array], cell: float, reach: float | None) -> "Nodes":
+        """For the places of each block. Nodes beyond `reach` of them all are not mapped."""
+        place = np.concatenate(blocks)
+        if (
+            np.ptp(place.real) * np.ptp(place.imag) / cell**2 * _BYTES_PER_NODE
+            > memory_bytes()
+        ):
+            raise ValueError(
+                f"A spacing of {cell:g} m gives more nodes than memory can hold."
+            )
+        east, north = np.meshgrid(
+            *(
+                cell * np.arange(along.min() // cell, np.ceil(along.max() / cell) + 1)
+                for along in (place.real, place.imag)
+            )
+        )
+        is_mapped = np.zeros(east.shape, bool)
+        for own in blocks:
+            farthest = reach or _REACH * line_spacing(own) + cell
+            tree = scipy.spatial.cKDTree(np.c_[own.real, own.imag], balanced_tree=False)
+            away = tree.query(
+                np.stack([east, north], -1), distance_upper_bound=2 * farthest
+            )[0]
+            is_mapped |= away <= farthest
+        return cls(east, north, is_mapped)

@@ -1,0 +1,52 @@
+"""Why a reading is set aside. A reading has the first of these reasons that is found."""
+
+from enum import StrEnum
+
+import numpy as np
+import pandas as pd
+
+from potfield_inv.base.types import Array
+
+
+class Reason(StrEnum):
+    REPEATED = "repeated"
+    NO_READING = "no reading"
+    NO_POSITION = "no position"
+    NO_HEIGHT = "no height"
+    NO_TIME = "no time"
+    NO_BASE = "no base record"
+    NOT_CHOSEN = "not chosen"
+    IMPOSSIBLE = "impossible value"
+    POOR_QUALITY = "poor quality"
+    WILD_FIX = "wild fix"
+    FAR_AWAY = "far from the survey"
+    STANDING = "standing still"
+    CLIMB = "climb or descent"
+    FERRY = "ferry leg"
+    TURN = "turn"
+    WILD_VALUE = "spike or lost lock"
+
+
+#: The type of the column `rejected`, which is empty for a reading that is used.
+REJECTED = pd.CategoricalDtype(["", *map(str, Reason)])
+
+
+def none_rejected(count: int) -> pd.Categorical:
+    return pd.Categorical.from_codes(np.zeros(count, np.int8), dtype=REJECTED)
+
+
+def is_used(readings: pd.DataFrame) -> Array:
+    return (readings.rejected == "").to_numpy(copy=True)
+
+
+def set_aside(readings: pd.DataFrame, which: Array | pd.Series, reason: Reason) -> None:
+    """`which` is a mask of all rows, or holds the numbers of some."""
+    chosen = np.zeros(len(readings), bool)
+    chosen[np.asarray(which)] = True
+    readings.loc[chosen & is_used(readings), "rejected"] = str(reason)
+
+
+def counts(readings: pd.DataFrame) -> dict[str, int]:
+    """Of the readings that were set aside, by reason, with the most common first."""
+    found = readings.rejected.value_counts().drop("", errors="ignore")
+    return {str(reason): int(count) for reason, count in found.items() if count}

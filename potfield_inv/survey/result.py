@@ -1,0 +1,129 @@
+"""A survey's map, with an account of how it was made."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from potfield_inv.base.types import Array
+from potfield_inv.io.raster import build
+from potfield_inv.survey.nodes import Nodes
+from potfield_inv.survey.reasons import counts, is_used
+
+#: An error under this share of the noise is shown as none.
+_SLIGHT = 0.01
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SurveyResult:
+    """What :func:`grid_survey` made. Print it for a summary.
+
+    Attributes
+    ----------
+    readings : pandas.DataFrame
+        Every row of the survey, as :func:`read_survey` gives them. The column ``levelling``
+        holds what was further taken from each ``reading``.
+    gridder : SpectralGridder
+        After its fit, to predict the field anywhere else.
+    height, spacing : float
+        Of the map's nodes, in metres.
+    """
+
+    readings: pd.DataFrame
+    gridder: Any
+    height: float
+    spacing: float
+    _nodes: Nodes = field(repr=False)
+
+    def _mapped(self, evaluate: Callable[..., Array], name: str) -> xr.DataArray:
+        nodes, about = self._nodes, self.readings.attrs
+        values = np.full(nodes.east.shape, np.nan)
+        where = nodes.east[nodes.is_mapped], nodes.north[nodes.is_mapped], self.height
+        values[nodes.is_mapped] = evaluate(where)
+        along_y, along_x = about["sizes"]
+        return build(
+            values,
+            (nodes.east[0, 0] / along_x, nodes.north[0, 0] / along_y),
+            (self.spacing / along_y, self.spacing / along_x),
+            crs=about["crs"],
+            unit=about["unit"],
+            name=name,
+            attrs={"units": about["units"]} if about["units"] else {},
+        ).assign_coords(upward=((), self.height, {"units": "m"}))
+
+    @cached_property
+    def grid(self) -> xr.DataArray:
+        """The field at `height`, in the survey's CRS."""
+        return self._mapped(self.gridder.predict, self.readings.attrs["variable"])
+
+    @cached_property
+    def uncertainty(self) -> xr.DataArray:
+        """The standard error of `grid`."""
+        return self._mapped(self.gridder.uncertainty, "standard_error")
+
+    @property
+    def corrections(self) -> pd.DataFrame:
+        """What levelling took from each line. It has no rows if no lines were levelled."""
+        none = pd.DataFrame(columns=["easting", "northing"]).rename_axis("line")
+        return getattr(self.gridder, "corrections_", none)
+
+    def plot(self, **style: Any) -> Any:
+        """Draw the tracks, the map, the levelling, the misfit, and the readings in time."""
+        from potfield_inv.plot.surveys import fieldwork
+
+        first = self._nodes.east[0, 0], self._nodes.north[0, 0]
+        cells, grid = (self.spacing, self.spacing), self.grid
+        in_metres = build(grid.values, first, cells, name=grid.name, attrs=grid.attrs)
+        base = self.readings.attrs["base"]
+        return fieldwork(
+            self.gridder, self.readings, in_metres, base and base.as_table(), **style
+        )
+
+    def _size(self, size: float) -> str:
+        return f"{size:.3g}" if size > _SLIGHT * self.gridder.noise_level_ else "0"
+
+    def _levelling(self) -> dict[str, str]:
+        gridder = self.gridder
+        if not hasattr(gridder, "line_errors_"):
+            return {}
+        rows, lag = {}, gridder.lag_
+        if len(self.corrections):
+            sizes = self.corrections[["offset", "drift"]].std(ddof=0)
+            offsets, drifts = map(self._size, sizes)
+            rows["levelled"] = f"offsets of {offsets} and drifts of {drifts}, RMS"
+        if hasattr(gridder, "levels_"):
+            for kind, levels in gridder.levels_.groupby("kind", sort=False):
+                apart = self._size(np.ptp(levels))
+                rows[f"{kind}s"] = f"{len(levels):,}, with levels up to {apart} apart"
+        way = "late" if lag > 0 else "early"
+        return rows | {
+            "heading error": self._size(gridder.heading_error_),
+            "lag": f"{abs(lag):.3g} m {way}" if lag else "none found",
+        }
+
+    @property
+    def _summary(self) -> dict[str, str | None]:
+        about, gridder = self.readings.attrs, self.gridder
+        aside = "; ".join(f"{n:,} {why}" for why, n in counts(self.readings).items())
+        along = self._size(getattr(gridder, "track_noise_", 0))
+        part = f", of which {along} follows the track" if along != "0" else ""
+        rows, columns = self._nodes.east.shape
+        return {
+            "readings": f"{is_used(self.readings).sum():,} of {about['variable']}",
+            "set aside": aside or None,
+            **self._levelling(),
+            "nodes": f"{rows} rows by {columns} columns, {self.spacing:g} m apart, at a "
+            f"height of {self.height:.5g} m",
+            "CRS": about["crs"].name if about["crs"] else None,
+            "heights": None if gridder.uses_heights_ else "not used",
+            "noise level": f"{gridder.noise_level_:.3g}{part}",
+        }
+
+    def __repr__(self) -> str:
+        rows = {topic: text for topic, text in self._summary.items() if text}
+        width = max(map(len, rows))
+        return "\n".join(f"{topic:{width}}  {text}" for topic, text in rows.items())

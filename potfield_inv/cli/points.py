@@ -180,7 +180,7 @@ def grid(
         "base_offset": base_offset,
         "day_first": day_first,
         "remove_igrf": remove_igrf,
-        "keep_all": keep_all,
+        "keep_all": keep_all or not level,
         "region": region and _numbers("--region", region, "500/900/-200/300"),
         "start": start,
         "end": end,
@@ -216,7 +216,7 @@ def grid(
 
     def read(source: Path) -> pd.DataFrame:
         paths = inputs if is_one_survey else source
-        return pfi.read_survey(paths, **options | {"keep_all": keep_all or not level})
+        return pfi.read_survey(paths, **options)
 
     Batch(
         inputs[:1] if is_one_survey else inputs,

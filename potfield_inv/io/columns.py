@@ -19,8 +19,8 @@ _USUAL = {
     "latitude": "latitude lat",
 }
 #: Names that are alike but for these parts are a pair, as "gpslon" and "gpslat" are.
-_GLOBE_PARTS = "longitude|long|lon|lng", "latitude|lat"
-_PLANE_PARTS = "easting|east", "northing|north"
+_GLOBE_PARTS = _USUAL["longitude"], _USUAL["latitude"]
+_PLANE_PARTS = "easting east", "northing north"
 #: Of several pairs, one with such a name is the sensor's own, and not its vehicle's.
 OF_SENSOR = re.compile("mag|fish|sensor|bird", re.I)
 _PLACE_WORDS = {word for words in _USUAL.values() for word in words.split()} - {
@@ -141,11 +141,11 @@ def _usual_pair(table: pd.DataFrame, *roles: str) -> list[str]:
 
 
 def _is_pair(x: str, y: str, parts: tuple[str, str]) -> bool:
-    (first, found), (second, also) = (
-        re.subn(part, "", name.lower())
-        for part, name in zip(parts, (x, y), strict=True)
+    first, second = (
+        {name.replace(part, "") for part in spellings.split() if part in name}
+        for spellings, name in zip(parts, (x.lower(), y.lower()), strict=True)
     )
-    return bool(found and also and first == second)
+    return bool(first & second)
 
 
 def _could_be_degrees(table: pd.DataFrame, pair: list[str]) -> bool:

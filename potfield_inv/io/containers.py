@@ -1,6 +1,7 @@
 """Tables in binary files: workbooks, vector layers and Geosoft databases."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -9,8 +10,10 @@ import numpy as np
 import pandas as pd
 
 from potfield_inv.base.checks import warn
+from potfield_inv.grids.crs import parse_crs
 from potfield_inv.io.table import parse_table
 
+_GEOSOFT_DUMMY = -1e32
 #: Formats that cannot be read, by their suffixes: what each is, and what to export.
 _UNREADABLE = {
     ".magdata": "a Geometrics MagArrow's raw log. Export it as CSV from Survey Manager",
@@ -90,7 +93,17 @@ def _layer(path: Path) -> pd.DataFrame:
 
 def _database(path: Path) -> pd.DataFrame:
     pygdb = _extra("pygdb", "a Geosoft database needs Python 3.12 or later. It also")
-    return _with_floats(pygdb.GDB(str(path)).to_dataframe())
+    database = pygdb.GDB(str(path))
+    table = _with_floats(database.to_dataframe()).replace(_GEOSOFT_DUMMY, np.nan)
+    if table.empty:
+        raise ValueError(
+            "it holds no rows. If it should, it is cut off: get a fresh copy."
+        )
+    # It does not say which channels each system is for, so one of several cannot be chosen.
+    if len(systems := database.coordinate_systems) == 1:
+        with suppress(ValueError):
+            table.attrs["crs"] = parse_crs(systems[0])
+    return table
 
 
 def _refuse(path: Path) -> pd.DataFrame:

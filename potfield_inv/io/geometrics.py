@@ -37,7 +37,9 @@ def parse_stn(text: str) -> pd.DataFrame:
         # The marks on both sides of each reading, in the file. A reading that lies between
         # marks of two lines has no position.
         both = marks[["x", "y", "line"]].reindex(np.arange(len(lines) + 1))
-        above, below = (side.loc[readings.index] for side in (both.ffill(), both.bfill()))
+        above, below = (
+            side.loc[readings.index] for side in (both.ffill(), both.bfill())
+        )
         stretch = readings.groupby(np.searchsorted(marks.index, readings.index))
         share = (stretch.cumcount() + 0.5) / stretch.time.transform("size")
         share = share.where(above.line == below.line)

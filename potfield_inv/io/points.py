@@ -256,7 +256,7 @@ def _described(table: pd.DataFrame, instrument: Instrument) -> pd.DataFrame:
     table = table.rename(columns=instrument.renamed)
     roles = {"reading": instrument.reading, "upward": instrument.upward}
     table.attrs |= {
-        r: n for r, n in roles.items() if n in table and is_numeric(table, n)
+        r: n for r, n in roles.items() if n and n in table and is_numeric(table, n)
     }
     if instrument.reading and instrument.units:
         table.attrs["units"] = {instrument.reading: instrument.units}

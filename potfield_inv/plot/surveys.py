@@ -61,7 +61,7 @@ def _about_zero(values: Array) -> Colours:
 
 
 def _layout(count: int, sheet: Sheet) -> tuple[tuple[int, int], tuple[float, float]]:
-    """The rows and columns for this many maps, and the inches that they take across and down."""
+    """The rows and columns for this many maps, and their inches across and down."""
     shape = np.array([sheet.tallness, 1])
     height, width = np.maximum(_SIDE * shape / shape.max(), _SIDE / 3) + _LABELS[::-1]
     rows, columns = (

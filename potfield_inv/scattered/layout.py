@@ -16,7 +16,8 @@ from potfield_inv.scattered.readings import FEWEST
 _HALVINGS = 20
 _COLUMN = 2**32
 #: Squares fill an area if more than this share of them are corners of a block of four.
-_FILLED = 0.3
+#: The second share is tried next, for a block from which long single profiles run out.
+_FILLED = (0.3, 0.15)
 #: This many points in that area are tried.
 _PROBES = 2000
 #: Readings that lie closer than this share of the spacing are predicted by their own line
@@ -59,6 +60,17 @@ def _corners(squares: Array) -> Array:
     return squares // _COLUMN + 1j * (squares % _COLUMN)
 
 
+def _filling(occupied: list[Array], share: float) -> int:
+    """The halvings that give the smallest squares that fill an area; zero if none do."""
+    filling = 0
+    for halvings, squares in enumerate(occupied):
+        if len(_inner_corners(squares)) > share * len(squares) + 1:
+            filling = halvings
+        elif filling:
+            break
+    return filling
+
+
 @dataclass(frozen=True)
 class Coverage:
     """Roughly, in metres. Scattered stations count as lines twice their mean spacing apart."""
@@ -81,12 +93,7 @@ class Coverage:
         occupied = _occupied_squares(place, extent)
         sides = extent / 2.0 ** np.arange(len(occupied))
         lengths = sides * list(map(len, occupied))
-        filling = None
-        for halvings, squares in enumerate(occupied):
-            if len(_inner_corners(squares)) > _FILLED * len(squares) + 1:
-                filling = halvings
-            elif filling:
-                break
+        filling = next(filter(None, (_filling(occupied, s) for s in _FILLED)), None)
         if not filling:
             return cls(float(lengths[3:].max()), 0)
         # One size up, the squares do not yet favour the ground near the lines.

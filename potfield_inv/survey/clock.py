@@ -35,9 +35,7 @@ def is_day_first(every: Sequence[Times], given: bool | None, matters: bool) -> b
         return first < second
     if matters:
         raise ValueError(f"In these files {_ASK}.")
-    warn(
-        f"The day was taken to come first, but {_ASK}. The map does not depend on that."
-    )
+    warn(f"The day was taken to come first, but {_ASK}. The map is the same.")
     return True
 
 

@@ -53,13 +53,13 @@ class FieldFile:
 
 def _labels(table: pd.DataFrame, line: str | None) -> dict[str, pd.Series]:
     """The line, the flight and the sensor, where a column names them."""
-    names = {}
+    names: dict[str, str] = {}
     for name in group_columns(table):
         is_sensor = name.lower().startswith(("sensor", "probe"))
         names.setdefault("sensor" if is_sensor else "flight", name)
         note("groups", f"{table[name].nunique():,}, by the column {name}")
-    if name := line_column(table, line):
-        names["line"] = name
+    if of_lines := line_column(table, line):
+        names["line"] = of_lines
     return {role: table[name].rename(name) for role, name in names.items()}
 
 

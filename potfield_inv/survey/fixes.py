@@ -56,7 +56,9 @@ def _filled(values: Array, clock: Array, longest: float) -> Array:
     after = np.searchsorted(clock[known], clock).clip(0, len(known) - 1)
     before = (np.searchsorted(clock[known], clock, "right") - 1).clip(0)
     gap = abs(clock[known[after]] - clock) + abs(clock - clock[known[before]])
-    return np.where(gap <= longest, np.interp(clock, clock[known], values[known]), values)
+    return np.where(
+        gap <= longest, np.interp(clock, clock[known], values[known]), values
+    )
 
 
 def interpolated(place: Array, height: Array, clock: Array) -> tuple[Array, Array]:
@@ -67,4 +69,6 @@ def interpolated(place: Array, height: Array, clock: Array) -> tuple[Array, Arra
     heights = np.union1d(fixes[~np.isnan(height[fixes])], _changes(height))
     place = _between(place, fixes, clock, longest)
     height = _between(height, heights, clock, longest)
-    return _filled(place, clock, longest), _filled(height, clock, max(longest, SLOWEST_FIX))
+    return _filled(place, clock, longest), _filled(
+        height, clock, max(longest, SLOWEST_FIX)
+    )

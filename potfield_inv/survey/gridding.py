@@ -74,7 +74,7 @@ def _means(used: pd.DataFrame, spacing: float) -> tuple[pd.DataFrame, Array]:
 
 
 def _how_taken(used: pd.DataFrame) -> dict[str, Any]:
-    """The lines, times and groups for the gridder. Separate stations have no errors in common."""
+    """The lines, times and groups to fit with. Separate stations have no track."""
     seconds = used.seconds.to_numpy()
     is_timed = np.isfinite(seconds).all() and selection.is_continuous(used, seconds)
     lines = None
@@ -180,5 +180,5 @@ def grid_survey(
 
 
 def _usual_height(heights: pd.Series, are_real: bool) -> float:
-    """Near the top of a drape, so that little is continued down, but under any stray reading."""
+    """Near the top of a drape, so that little goes down, but under any stray reading."""
     return float(heights.quantile(0.9) if are_real else heights.median())

@@ -27,6 +27,8 @@ _LEAST_ON_LINES = 0.5
 #: A ferry leg is flown this many of the usual differences in height from the nearest line, and
 #: this share of the line spacing.
 _OTHER_HEIGHT, _OTHER_HEIGHT_IN_SPACINGS = 6, 0.5
+#: Away from the lines, the ground may also rise or fall with this slope.
+_SLOPE = 0.1
 
 #: What a reading is, if it is on no line. Lines count from zero.
 TURN, FERRY = -1, -2
@@ -123,15 +125,17 @@ def _at_other_height(
     # So many neighbours reach to the lines on both sides, which outvote a leg's own points.
     count = min(round(8 / _TRACE_STEP), len(on_main))
     tried = np.s_[::_HEADING_POINTS]
-    near = scipy.spatial.cKDTree(points[on_main]).query(
-        points[tried], range(1, count + 1, 4)
-    )[1]
+    tree = scipy.spatial.cKDTree(points[on_main])
+    away, near = tree.query(points[tried], range(1, count + 1, 4))
     apart = abs(trace.height[tried] - np.median(trace.height[on_main][near], 1))
-    of_legs = pd.Series(apart).groupby(leg[tried]).median().reindex(legs.index).ffill()
     usual = np.median(apart[is_main[leg[tried]]])
-    return (
-        of_legs > _OTHER_HEIGHT * usual + _OTHER_HEIGHT_IN_SPACINGS * spacing
-    ).to_numpy()
+    allowed = (
+        _OTHER_HEIGHT * usual
+        + _OTHER_HEIGHT_IN_SPACINGS * spacing
+        + _SLOPE * away[:, 0]
+    )
+    excess = pd.Series(apart - allowed).groupby(leg[tried]).median()
+    return (excess.reindex(legs.index).ffill() > 0).to_numpy()
 
 
 def _numbered(
@@ -142,7 +146,7 @@ def _numbered(
     before, after = lines.ffill(), lines.bfill()
     is_inside = (before.track == legs.track) & (after.track == legs.track)
     # What lies between two lines: a detour in one of them, a turn, or a line of another kind.
-    gap = np.cumsum(is_line | np.roll(is_line, 1) | (legs.stretch.diff() != 0))
+    gap = (is_line | np.roll(is_line, 1) | (legs.stretch.diff() != 0)).cumsum()
     is_short = legs.length.groupby(gap).transform("sum") < shortest
     is_joined = (before.stretch == legs.stretch) & (after.stretch == legs.stretch)
     is_detour = ~is_line & is_joined & (before.way == after.way)
@@ -169,7 +173,7 @@ def find_lines(place: Array, height: Array, track: Array) -> Array | None:
     ):
         return None
     is_high = _at_other_height(trace, legs, is_main, spacing)
-    # A line at another height is a ferry leg, unless it lies along the main lines and among them.
+    # A line at another height is a ferry leg, unless it is one among the main lines.
     is_line &= ~is_high
     among = pd.Series(is_line).groupby(legs.track.to_numpy())
     is_among = (among.cumsum() > 0) & (among.cumsum() < among.transform("sum"))

@@ -18,7 +18,7 @@ from potfield_inv.io.projection import on_plane
 from potfield_inv.scattered.tracks import runs, usual_step
 from potfield_inv.survey import choices, fixes, selection
 from potfield_inv.survey.clock import as_datetimes, is_day_first, on_day_of
-from potfield_inv.survey.diurnal import BaseRecord, check_cover, read_base
+from potfield_inv.survey.diurnal import BaseFile, BaseRecord, check_cover, read_base
 from potfield_inv.survey.files import Columns, FieldFile, is_repeated, joined, read_file
 from potfield_inv.survey.main_field import intensity_at
 from potfield_inv.survey.quality import is_impossible
@@ -28,7 +28,17 @@ Paths: TypeAlias = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
 #: A pause of this many seconds, and of this many of the usual intervals, ends a flight.
 _PAUSE, _PAUSE_IN_INTERVALS = 300, 30
-_COLUMNS = "easting northing upward time reading line flight sensor rejected raw diurnal igrf file"
+_COLUMNS = [
+    "easting",
+    "northing",
+    "upward",
+    "time",
+    "reading",
+    "line",
+    "flight",
+    "sensor",
+]
+_COLUMNS += ["rejected", "raw", "diurnal", "igrf", "file"]
 
 
 def _files(paths: Paths | None) -> list[Path]:
@@ -230,7 +240,11 @@ def read_survey(
     )
     rows = joined(files, [c.read(order) for c in clocks] or [None] * len(files))
     first, line_name = files[0], files[0].rows.attrs["line"]
-    about = {"variable": first.variable, "units": first.units, "base": None}
+    about: dict[str, Any] = {
+        "variable": first.variable,
+        "units": first.units,
+        "base": None,
+    }
     geometry = first.crs, first.unit
     del files, first, clocks  # A large survey's columns are not held twice.
 
@@ -275,13 +289,13 @@ def read_survey(
     rows["file"] = pd.Categorical.from_codes(
         rows.file, names if names.is_unique else [*map(str, sources)]
     )
-    table = rows[_COLUMNS.split()]
+    table = rows[_COLUMNS]
     table.attrs = about | {"crs": plane.crs, "unit": plane.unit, "sizes": plane.sizes}
     return table
 
 
 def _base_record(
-    bases: Sequence[Any],
+    bases: Sequence[BaseFile],
     day_first: bool,
     offset: float,
     seconds: Array,

@@ -111,8 +111,8 @@ def find_lines(readings: pd.DataFrame, continuous: bool, keep_all: bool) -> None
     on_line = line >= 0
     line[on_line], names = pd.factorize(line[on_line])
     readings["line"] = pd.arrays.IntegerArray(line + 1, ~on_line)
-    found = f"{len(names):,}, by the turns of the track"
-    note("lines", found if len(names) else "none were found, so none were levelled")
+    counted = f"{len(names):,}, by the turns of the track"
+    note("lines", counted if len(names) else "none were found, so none were levelled")
 
 
 def set_aside_wild(readings: pd.DataFrame) -> None:

@@ -149,7 +149,7 @@ def _is_pair(x: str, y: str, parts: tuple[str, str]) -> bool:
 
 
 def _could_be_degrees(table: pd.DataFrame, pair: list[str]) -> bool:
-    return bool((table[pair].abs().median() <= (360, 90)).all())
+    return bool((table[pair].abs().median() <= [360, 90]).all())
 
 
 def _pair_by_parts(table: pd.DataFrame, parts: tuple[str, str]) -> list[str]:

@@ -15,7 +15,11 @@ from potfield_inv.base.types import Array, Spacing
 from potfield_inv.estimation.groups import TARGETS, Groups, in_groups
 from potfield_inv.estimation.least_squares import TAILS
 from potfield_inv.scattered.amplitude import local_smoother, with_local_amplitude
-from potfield_inv.scattered.heights import LoggedHeights, best_geometry
+from potfield_inv.scattered.heights import (
+    LoggedHeights,
+    best_geometry,
+    fits_better_level,
+)
 from potfield_inv.scattered.layout import Coverage
 from potfield_inv.scattered.levelling import SystematicErrors, fit_errors
 from potfield_inv.scattered.likelihood import Fitter
@@ -152,10 +156,10 @@ def _final_model(
     return replace(model, sources=(shallow, *deep), levels=NO_LEVELS)
 
 
-def estimate(readings: Readings, known: Known, coverage: Coverage) -> Estimate:
+def estimate(given: Readings, known: Known, coverage: Coverage) -> Estimate:
     report("Fitting the covariance")
-    order, groups = in_groups(readings.place)
-    readings, fitter = readings.take(order), Fitter(groups, known.noise)
+    order, groups = in_groups(given.place)
+    readings, fitter = given.take(order), Fitter(groups, known.noise)
     # Until the errors of the tracks are out, the groups that fit worst must not decide.
     is_tracked = isinstance(readings, TrackReadings)
     robust = replace(fitter, tails=TAILS) if is_tracked else fitter
@@ -171,6 +175,17 @@ def estimate(readings: Readings, known: Known, coverage: Coverage) -> Estimate:
             _without_regional(readings), model, robust, known, coverage
         )
         readings = errors.taken_from(readings)
+        # Large errors of level and of lag can hide a GPS's wander from the first test.
+        is_tested = known.logged_heights is LoggedHeights.TEST and geometry.uses_heights
+        was_mended = errors.lag or errors.at(readings).any()
+        if (
+            is_tested
+            and was_mended
+            and fits_better_level(_without_regional(readings), model, robust)
+        ):
+            return estimate(
+                given, replace(known, logged_heights=LoggedHeights.IGNORE), coverage
+            )
     regional = Plane.under(readings)
     anomalies = regional.taken_from(readings)
     model = striking = _final_model(model, anomalies, fitter, coverage)

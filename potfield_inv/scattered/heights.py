@@ -102,6 +102,15 @@ def _steadied(readings: TrackReadings) -> Iterator[Readings]:
         yield steady.moved_to(readings.place + across * sideways)
 
 
+def fits_better_level(anomalies: Readings, model: Model, fitter: Fitter) -> bool:
+    """The test alone, for readings whose systematic errors are out."""
+    if np.ptp(anomalies.height) <= _NEGLIGIBLE * anomalies.extent:
+        return False
+    flat = replace(anomalies, height=np.full(len(anomalies), anomalies.height.mean()))
+    logged, level = (fitter.fit(model, each)[1] for each in (anomalies, flat))
+    return level < logged - _ADVANTAGE
+
+
 def best_geometry(
     anomalies: Readings,
     model: Model,

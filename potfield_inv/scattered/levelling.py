@@ -35,7 +35,9 @@ _OFFSET, _DRIFT, _HEADING, _LAG, _GROUPS = range(5)
 #: The lag's column is a finite difference over this share of the depth to the sources.
 _NUDGE = 1e-3
 #: No ground is taken to be quieter than this share of what the model expects.
-_QUIETEST = 0.25
+_QUIETEST = 0.4
+#: This factor gives weighted squares a mean of one, for errors that are as the model expects.
+_CONSISTENT = 1.27
 
 
 @dataclass(frozen=True)
@@ -154,8 +156,8 @@ def _weights(squares: Array, place: Array, smoother: Smoother) -> Array:
 
     Quiet ground shows an error far better than anomalies do, and so is weighted up.
     """
-    local = smoother.as_map(smoother.mean(squares)).at(place) + _QUIETEST
-    return (TAILS + 1) / (TAILS * local + squares)
+    local = smoother.as_map(smoother.mean(squares)).at(place).clip(_QUIETEST)
+    return _CONSISTENT * (TAILS + 1) / (TAILS * local + squares)
 
 
 def fit_errors(

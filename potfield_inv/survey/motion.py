@@ -20,13 +20,18 @@ _SLOW = 0.2
 _TRACE_STEP, _HEADING_POINTS = 0.1, 3
 #: A line keeps within this many degrees of one of the survey's two axes.
 _OFF_AXIS = 20
+#: A main line, from end to end, keeps within this many of the main axis.
+_OFF_MAIN_AXIS = 8
 #: It is at least this many line spacings long, and a turn is shorter.
 _SHORTEST_LINE = 3
 #: A survey has lines if they make up this share of its track. A winding track has few.
 _LEAST_ON_LINES = 0.5
 #: A ferry leg is flown this many of the usual differences in height from the nearest line, and
 #: this share of the line spacing.
-_OTHER_HEIGHT, _OTHER_HEIGHT_IN_SPACINGS = 6, 0.5
+_OTHER_HEIGHT, _OTHER_HEIGHT_IN_SPACINGS = 4, 0.25
+#: A leg is compared with this many spacings' length of the nearest lines. Those on both sides
+#: then outvote its own points.
+_NEIGHBOURS_IN_SPACINGS = 8
 #: Away from the lines, the ground may also rise or fall with this slope.
 _SLOPE = 0.1
 
@@ -90,7 +95,8 @@ class _Trace:
     def legs(self) -> pd.DataFrame:
         """A row to each leg: a run of points along one axis, or along none.
 
-        Its `way` counts right angles from the main axis, and is -1 for neither axis.
+        Its `way` counts right angles from the main axis, and is -1 for neither axis. Its
+        `azimuth` is in degrees from the main axis.
         """
         axis = np.exp(1j * np.angle(np.sum(self.heading**4)) / 4)
         axis *= 1 if (np.sum(self.heading**2) / axis**2).real > 0 else 1j
@@ -109,6 +115,9 @@ class _Trace:
                 "points": np.diff(first, append=len(way)),
                 "length": np.add.reduceat(steps, first),
                 "way": way[first],
+                "azimuth": np.angle(
+                    np.add.reduceat(self.heading, first) / axis, deg=True
+                ),
                 "stretch": self.stretch[first],
                 "track": self.track[first],
             }
@@ -122,8 +131,7 @@ def _at_other_height(
     leg = np.repeat(legs.index, legs.points)
     on_main = np.flatnonzero(is_main[leg])
     points = np.column_stack([trace.place.real, trace.place.imag])
-    # So many neighbours reach to the lines on both sides, which outvote a leg's own points.
-    count = min(round(8 / _TRACE_STEP), len(on_main))
+    count = min(round(_NEIGHBOURS_IN_SPACINGS / _TRACE_STEP), len(on_main))
     tried = np.s_[::_HEADING_POINTS]
     tree = scipy.spatial.cKDTree(points[on_main])
     away, near = tree.query(points[tried], range(1, count + 1, 4))
@@ -166,7 +174,7 @@ def find_lines(place: Array, height: Array, track: Array) -> Array | None:
     trace = _Trace.of(place, height, track, _TRACE_STEP * spacing)
     legs, shortest = trace.legs(), _SHORTEST_LINE * spacing
     is_line = ((legs.way >= 0) & (legs.length >= shortest)).to_numpy(copy=True)
-    is_main = is_line & (legs.way % 2 == 0).to_numpy()
+    is_main = is_line & (abs(legs.azimuth.abs() - 90) > 90 - _OFF_MAIN_AXIS).to_numpy()
     if (
         is_main.sum() < 2
         or legs.length[is_line].sum() < _LEAST_ON_LINES * legs.length.sum()

@@ -33,6 +33,11 @@ def note(topic: str, text: str) -> None:
         notes.append((topic, text))
 
 
+def noted() -> list[tuple[str, str]]:
+    """The notes that have been collected so far, each once."""
+    return list(dict.fromkeys(_notes.get() or ()))
+
+
 @contextmanager
 def noting() -> Iterator[list[tuple[str, str]]]:
     """Collect the block's notes."""

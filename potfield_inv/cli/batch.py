@@ -17,6 +17,7 @@ from potfield_inv.io.files import is_store
 from potfield_inv.io.formats import format_for
 from potfield_inv.io.grid import check_output, write_grid
 from potfield_inv.io.tables import check_table, write_table
+from potfield_inv.page.report import check_page
 
 _FIGURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 
@@ -71,6 +72,8 @@ class Products:
     account: Account = field(default_factory=Account)
     #: One for each of the batch's `tables`, as `write_table` takes it.
     tables: Sequence[Callable[[], Any]] = ()
+    #: Writes the web page to a path.
+    page: Callable[[Path], None] | None = None
 
 
 @dataclass
@@ -89,6 +92,7 @@ class Batch:
     workers: int | None = None
     read: Callable[[Path], Any] | None = field(default=None, kw_only=True)
     tables: Sequence[Path | None] = field(default=(), kw_only=True)
+    page: Path | None = field(default=None, kw_only=True)
     #: Files besides the inputs that `read` opens.
     also_read: Sequence[Path] = field(default=(), kw_only=True)
     #: The names of the grids in each output, if it holds several.
@@ -132,7 +136,8 @@ class Batch:
             if any(table and table.resolve() == source.resolve() for table in tables):
                 others.add(source.resolve())
             files = [file for target in grids for file in self._files(target)]
-            for target in filter(None, [*files, *tables, figure]):
+            page = self._named(self.page, source, ".html")
+            for target in filter(None, [*files, *tables, figure, page]):
                 if target.resolve() in seen | others:
                     raise ValueError(
                         f"{target} would be written over by this same command. Give each "
@@ -169,6 +174,8 @@ class Batch:
                 check_table(table, self.force)
             if figure:
                 check_figure(figure, self.force)
+            if page := self._named(self.page, source, ".html"):
+                check_page(page, self.force)
             products = make(self._read(source), source)
             values = products.account.values
             for path, grid in zip(grids, products.grids, strict=True):
@@ -183,7 +190,9 @@ class Batch:
                     write_table(rows(), path)
             if figure and products.figure:
                 save_figure(products.figure, figure)
-            wrote = [path for path in (*files, *tables, figure) if path]
+            if page and products.page:
+                products.page(page)
+            wrote = [path for path in (*files, *tables, figure, page) if path]
             return replace(products.account, values=values, wrote=wrote)
 
         with cluster.connected(self.scheduler, self.workers):

@@ -11,8 +11,10 @@ import potfield_inv as pfi
 from potfield_inv.cli import options as o
 from potfield_inv.cli import terminal
 from potfield_inv.cli.batch import check_figure, save_figure
+from potfield_inv.cli.report import as_typed
 from potfield_inv.cli.roles import Role
 from potfield_inv.cli.style import styled
+from potfield_inv.survey import example
 
 _HEIGHT, _NOISE = 300, 0.01
 #: West, east, south, north, bottom and top in metres, then magnetization in A/m.
@@ -60,9 +62,22 @@ def demo(
     plot: Annotated[
         Path, Option(metavar="FIG", help="The figure to save."), Role.FIGURE_OUT
     ] = Path("demo.png"),
+    field_files: Annotated[
+        str | None,
+        Option(
+            metavar="FOLDER",
+            help="Instead, write three drone flights and a base station to try grid on.",
+        ),
+    ] = None,
     force: o.Force = False,
 ) -> None:
     """Continue a made-up magnetic survey, and compare it with the known answer."""
+    if field_files:
+        *flights, base = paths = example.write_files(Path(field_files), force)
+        words = ["grid", *flights, "--base", base, "--height", 8, "-o", "map.tif"]
+        command = as_typed([*map(str, words), "--report", "map.html"])
+        terminal.say(terminal.Account([("now try", command)], wrote=paths))
+        return
     if plot == Path("demo.png") and not force:  # Running it again is no mistake.
         names = (Path(f"demo{n or ''}.png") for n in range(10_000))
         plot = next(name for name in names if not name.exists())

@@ -5,13 +5,16 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import pandas as pd
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
 import potfield_inv as pfi
+from potfield_inv.base.progress import noted
 from potfield_inv.cli import options as o
+from potfield_inv.cli import terminal
 from potfield_inv.cli.batch import Batch, Products
+from potfield_inv.cli.report import as_typed
 from potfield_inv.cli.roles import OneOf, Role, Usual
-from potfield_inv.cli.style import styled
+from potfield_inv.cli.style import chosen, styled
 from potfield_inv.cli.terminal import Account
 from potfield_inv.io.files import is_store
 
@@ -61,6 +64,7 @@ def _is_one_file(output: Path) -> bool:
 
 @styled
 def grid(
+    context: Context,
     inputs: Annotated[
         list[Path],
         Argument(metavar="IN...", help="Tables, line databases or instruments' files."),
@@ -152,6 +156,11 @@ def grid(
         ),
         Role.TABLE_OUT,
     ] = None,
+    report: Annotated[
+        Path | None,
+        Option(metavar="HTML", help="Write a web page of the map and the tracks."),
+        Role.PAGE_OUT,
+    ] = None,
     uncertainty: o.Uncertainty = None,
     noise: o.Noise = None,
     plot: o.Plot = None,
@@ -212,6 +221,9 @@ def grid(
                 lambda: _in_crs(result.corrections.reset_index(), survey.attrs),
                 lambda: _in_crs(result.readings, survey.attrs),
             ],
+            lambda path: result._write_page(
+                path, noted(), terminal.warned(), as_typed(context.obj), **chosen()
+            ),
         )
 
     def read(source: Path) -> pd.DataFrame:
@@ -226,5 +238,6 @@ def grid(
         format=format,
         read=read,
         tables=[corrections, readings],
+        page=report,
         also_read=[*inputs[1:] * is_one_survey, *(base or ())],
     ).run(make)

@@ -18,7 +18,7 @@ from potfield_inv.grids.labels import parameters_of
 from potfield_inv.page.report import check_page
 
 
-def _as_typed(words: list[str]) -> str:
+def as_typed(words: list[str]) -> str:
     """Quoted for this system's shell."""
     join = subprocess.list2cmdline if os.name == "nt" else shlex.join
     return join(["potfield-inv", *words])
@@ -56,7 +56,7 @@ def report(
             line_spacing=line_spacing,
             line_azimuth=line_azimuth,
             repair=repair,
-            made_by=_as_typed(context.obj),
+            made_by=as_typed(context.obj),
             workers=workers,
             **style.chosen(),
         )

@@ -8,6 +8,7 @@ import unicodedata
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -23,6 +24,9 @@ MISTAKES = (ValueError, OSError, MemoryError)
 _SPELLINGS = {"α": "alpha", "μ": "u", "°": " deg", "±": "+/-", "…": "...", "−": "-"}
 #: A keyword of Python's that a message advises, and that is an option of the same name here.
 _KEYWORD = re.compile(r"\b(crs|easting|northing|upward|variable)=(?=[\s.,;]|$)")
+_caught: ContextVar[Sequence[warnings.WarningMessage]] = ContextVar(
+    "caught", default=()
+)
 
 
 def _spelt(error: UnicodeError) -> tuple[str, int]:
@@ -124,6 +128,7 @@ def working() -> Iterator[None]:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("ignore")
         warnings.simplefilter("always", PotfieldWarning)
+        token = _caught.set(caught)
         try:
             with ExitStack() as stack:
                 if events.wanted():
@@ -133,5 +138,11 @@ def working() -> Iterator[None]:
                     stack.enter_context(_progress_bar())
                 yield
         finally:
-            for message in dict.fromkeys(str(warning.message) for warning in caught):
+            for message in warned():
                 complain(message, "warning")
+            _caught.reset(token)
+
+
+def warned() -> list[str]:
+    """The warnings of the work so far, each once."""
+    return list(dict.fromkeys(str(warning.message) for warning in _caught.get()))

@@ -20,7 +20,12 @@ def _parse_mgd77t(text: str) -> pd.DataFrame:
     )
     hours, minutes = divmod(table["TIME"], 100)
     hours += table.pop("TIMEZONE").fillna(0)  # It is what must be added to give UTC.
-    day = pd.to_datetime(table.pop("DATE"), format="%Y%m%d", errors="coerce", utc=True)
+    day = pd.to_datetime(
+        table.pop("DATE").astype("Int64").astype(str),
+        format="%Y%m%d",
+        errors="coerce",
+        utc=True,
+    )
     table = table.astype(dict.fromkeys(table.select_dtypes("number"), float))
     table["TIME"] = day + pd.to_timedelta(60 * hours + minutes, "min")
     return table.dropna(axis=1, how="all")

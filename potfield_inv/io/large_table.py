@@ -52,7 +52,7 @@ def large_table(path: Path, head: str) -> pd.DataFrame | None:
                 header=None,
                 skiprows=first,
                 skipinitialspace=True,
-                dtype={n: float if f else object for n, f in enumerate(is_number)},
+                dtype={n: float if f else str for n, f in enumerate(is_number)},
                 na_values=blanks,
                 encoding_errors="replace",
             )

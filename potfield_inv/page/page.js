@@ -1,40 +1,10 @@
-const byId = (id) => document.getElementById(id);
-const maps = JSON.parse(byId("maps").textContent);
-const [rows, columns] = maps.shape;
-const [width, height] = maps.size;
-// Both take a column and a row.
-const toPlane = new DOMMatrix(maps.toPlane);
-const toCoordinates = new DOMMatrix(maps.toCoordinates);
-
-// Undoes encoding.numbers, and returns what gives a node's value as text.
-async function unpacked({ packed, least, decimals }) {
-  const deflated = new Blob([Uint8Array.from(atob(packed), (c) => c.charCodeAt(0))]);
-  const stream = deflated.stream().pipeThrough(new DecompressionStream("deflate"));
-  const bytes = new Uint8Array(await new Response(stream).arrayBuffer());
-  const steps = new Int32Array(rows * columns);
-  for (let node = 0, count = steps.length; node < count; node++) {
-    let difference = 0;
-    for (let byte = 0; byte < 4; byte++) difference |= bytes[byte * count + node] << (8 * byte);
-    steps[node] = (steps[node - 1] ?? 0) + difference;
-  }
-  return (node) =>
-    steps[node] < 0 ? "blank" : ((least + steps[node]) / 10 ** decimals).toFixed(Math.max(decimals, 0));
-}
-
+// A swipe between the observed and the continued map. It follows viewer.js.
 // One drawing holds both sides, so that they can be turned and clipped together.
-const drawing = L.SVG.create("svg");
-drawing.setAttribute("viewBox", `0 0 ${width} ${height}`);
 drawing.innerHTML = ["left", "right"].map((side) => `
   <clipPath id="${side}-clip"><rect id="${side}-part" width="${width}" height="${height}"/></clipPath>
   <g clip-path="url(#${side}-clip)">
     <image id="${side}" x="-0.5" y="-0.5" width="${columns}" height="${rows}" transform="${toPlane}"/>
   </g>`).join("");
-const map = L.map("map", {
-  crs: L.CRS.Simple, minZoom: -6, maxZoom: 7, zoomSnap: 0, zoomAnimation: false, attributionControl: false,
-});
-const bounds = [[-height, 0], [0, width]];
-L.svgOverlay(drawing, bounds).addTo(map);
-map.fitBounds(bounds);
 byId("left").setAttribute("href", maps.observed.picture);
 
 const divider = byId("divider");
@@ -63,12 +33,8 @@ async function readOut() {
   for (const [, layer] of present) if (!readers.has(layer)) readers.set(layer, unpacked(layer.values));
   const texts = await Promise.all(present.map(([, layer]) => readers.get(layer)));
   if (layers().field !== Object.fromEntries(present).field) return; // The depth moved on meanwhile.
-  const place = toPlane.inverse().transformPoint({ x: pointed.lng, y: -pointed.lat });
-  const [column, row] = [Math.round(place.x), Math.round(place.y)];
-  const isInside = column >= 0 && column < columns && row >= 0 && row < rows;
-  const node = toCoordinates.transformPoint({ x: column, y: row });
-  for (const axis of "xy") byId(axis).textContent = node[axis].toFixed(maps.decimals);
-  present.forEach(([name], n) => (byId(name).textContent = isInside ? texts[n](row * columns + column) : ""));
+  const node = nodeAt(pointed);
+  present.forEach(([name], n) => (byId(name).textContent = node === null ? "" : texts[n](node)));
 }
 map.on("mousemove click", (event) => {
   pointed = event.latlng;

@@ -109,8 +109,11 @@ def _levelled(
         for turn in range(_MOST_TURNS):
             report("Levelling", turn / _MOST_TURNS)
             mended = _without_regional(errors.taken_from(readings))
-            # A step would be taken for a dyke along the lines, unless the model can hold it.
-            levels = RunLevels(np.r_[model.levels.variances[0], 0], errors.suspect)
+            # A step, or a flight's level, would be taken for a dyke along the lines, unless the
+            # model can hold it.
+            of_groups = np.full(len(known.labels), mended.value.var())
+            variances = np.r_[model.levels.variances[0], 0, of_groups]
+            levels = RunLevels(variances, errors.suspect, known.labels)
             model = fitter.fit(replace(model, levels=levels), mended, doubt=True)[0]
             if change < _SETTLED * len(few) and not model.levels.variances[1]:
                 break

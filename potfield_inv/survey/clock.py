@@ -35,7 +35,7 @@ def is_day_first(every: Sequence[Times], given: bool | None, matters: bool) -> b
         return first < second
     if matters:
         raise ValueError(f"In these files {_ASK}.")
-    warn(f"The day was taken to come first, but {_ASK}. The map is the same.")
+    warn(f"The day was taken to come first, but {_ASK}.")
     return True
 
 
@@ -45,5 +45,5 @@ def as_datetimes(seconds: pd.Series) -> pd.Series:
 
 
 def on_day_of(undated: Array, dated: Array) -> float:
-    """The whole days, in seconds, that bring times with no dates nearest to those with dates."""
+    """The whole days, in seconds, that bring undated times nearest to the dated ones."""
     return DAY * float(np.rint((np.nanmedian(dated) - np.nanmedian(undated)) / DAY))

@@ -20,12 +20,12 @@ _SLOW = 0.2
 _TRACE_STEP, _HEADING_POINTS = 0.1, 3
 #: A line keeps within this many degrees of one of the survey's two axes.
 _OFF_AXIS = 20
-#: A main line, from end to end, keeps within this many of the main axis.
-_OFF_MAIN_AXIS = 8
+#: Most of it keeps within this many, and so does a main line from end to end.
+_STRAIGHT = 8
 #: It is at least this many line spacings long, and a turn is shorter.
 _SHORTEST_LINE = 3
-#: A survey has lines if they make up this share of its track. A winding track has few.
-_LEAST_ON_LINES = 0.5
+#: A survey has lines if this share of its track is that straight. A random walk has a fifth.
+_LEAST_STRAIGHT = 0.45
 #: A ferry leg is flown this many of the usual differences in height from the nearest line, and
 #: this share of the line spacing.
 _OTHER_HEIGHT, _OTHER_HEIGHT_IN_SPACINGS = 4, 0.25
@@ -92,14 +92,23 @@ class _Trace:
         heading = np.sign(place[rows[last]] - place[rows[first]])
         return cls(rows, place[rows], height[rows], heading, stretch, track[rows])
 
+    def is_on_axes(self) -> Array:
+        """Which points head along the two axes, at right angles, that the most of them do."""
+        degrees = np.rint(np.angle(self.heading, deg=True)).astype(int) % 90
+        is_near = (
+            abs((np.arange(90) - np.arange(90)[:, None] + 45) % 90 - 45) <= _STRAIGHT
+        )
+        return is_near[np.argmax(is_near @ np.bincount(degrees, minlength=90)), degrees]
+
     def legs(self) -> pd.DataFrame:
         """A row to each leg: a run of points along one axis, or along none.
 
         Its `way` counts right angles from the main axis, and is -1 for neither axis. Its
         `azimuth` is in degrees from the main axis.
         """
-        axis = np.exp(1j * np.angle(np.sum(self.heading**4)) / 4)
-        axis *= 1 if (np.sum(self.heading**2) / axis**2).real > 0 else 1j
+        straight = self.heading[self.is_on_axes()]
+        axis = np.exp(1j * np.angle(np.sum(straight**4)) / 4)
+        axis *= 1 if (np.sum(straight**2) / axis**2).real > 0 else 1j
         quarters = np.angle(self.heading / axis, deg=True) / 90
         is_along = abs(quarters - np.rint(quarters)) < _OFF_AXIS / 90
         way = np.where(is_along, np.rint(quarters) % 4, -1)
@@ -174,11 +183,8 @@ def find_lines(place: Array, height: Array, track: Array) -> Array | None:
     trace = _Trace.of(place, height, track, _TRACE_STEP * spacing)
     legs, shortest = trace.legs(), _SHORTEST_LINE * spacing
     is_line = ((legs.way >= 0) & (legs.length >= shortest)).to_numpy(copy=True)
-    is_main = is_line & (abs(legs.azimuth.abs() - 90) > 90 - _OFF_MAIN_AXIS).to_numpy()
-    if (
-        is_main.sum() < 2
-        or legs.length[is_line].sum() < _LEAST_ON_LINES * legs.length.sum()
-    ):
+    is_main = is_line & (abs(legs.azimuth.abs() - 90) > 90 - _STRAIGHT).to_numpy()
+    if is_main.sum() < 2 or trace.is_on_axes().mean() < _LEAST_STRAIGHT:
         return None
     is_high = _at_other_height(trace, legs, is_main, spacing)
     # A line at another height is a ferry leg, unless it is one among the main lines.

@@ -102,8 +102,8 @@ def _locate(rows: pd.DataFrame, is_timed: bool, keep_all: bool) -> None:
             place[track], height[track], seconds[track]
         )
     rows["easting"], rows["northing"], rows["upward"] = place.real, place.imag, height
-    set_aside(rows, rows.raw.isna(), Reason.NO_READING)
     set_aside(rows, is_wild, Reason.WILD_FIX)
+    set_aside(rows, rows.raw.isna(), Reason.NO_READING)
     for blank, reason, what in (
         (np.isnan(place), Reason.NO_POSITION, "position"),
         (np.isnan(height), Reason.NO_HEIGHT, "height"),

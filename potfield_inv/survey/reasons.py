@@ -27,6 +27,13 @@ class Reason(StrEnum):
     WILD_VALUE = "spike or lost lock"
 
 
+_OF_VALUE = (
+    Reason.NO_READING,
+    Reason.NO_BASE,
+    Reason.NOT_CHOSEN,
+    Reason.IMPOSSIBLE,
+    Reason.POOR_QUALITY,
+)
 #: The type of the column `rejected`, which is empty for a reading that is used.
 REJECTED = pd.CategoricalDtype(["", *map(str, Reason)])
 
@@ -37,6 +44,12 @@ def none_rejected(count: int) -> pd.Categorical:
 
 def is_used(readings: pd.DataFrame) -> Array:
     return (readings.rejected == "").to_numpy(copy=True)
+
+
+def shows_track(readings: pd.DataFrame) -> Array:
+    """A reading whose value is not used still says where the sensor went."""
+    has_place = readings[["easting", "northing", "upward"]].notna().all(axis=1)
+    return (has_place & readings.rejected.isin(["", *_OF_VALUE])).to_numpy()
 
 
 def set_aside(readings: pd.DataFrame, which: Array | pd.Series, reason: Reason) -> None:

@@ -1,8 +1,10 @@
 """A survey's map, with an account of how it was made."""
 
-from collections.abc import Callable
+import os
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,7 +12,9 @@ import pandas as pd
 import xarray as xr
 
 from potfield_inv.base.types import Array
+from potfield_inv.io.atomic import replacing
 from potfield_inv.io.raster import build
+from potfield_inv.page.report import check_page
 from potfield_inv.survey.nodes import Nodes
 from potfield_inv.survey.reasons import counts, is_used
 
@@ -82,6 +86,36 @@ class SurveyResult:
         return fieldwork(
             self.gridder, self.readings, in_metres, base and base.as_table(), **style
         )
+
+    def write_report(self, path: str | os.PathLike[str], **style: Any) -> None:
+        """Write one web page: the map and its error, with the tracks as layers over them.
+
+        `path` is an ``.html`` file. One that exists is replaced.
+        """
+        self._write_page(Path(path), [], [], None, **style)
+
+    def _write_page(
+        self,
+        path: Path,
+        notes: Sequence[tuple[str, str]],
+        cautions: Sequence[str],
+        made_by: str | None,
+        **style: Any,
+    ) -> None:
+        import matplotlib.pyplot as plt
+
+        from potfield_inv.page.survey import rendered
+
+        check_page(path)
+        facts = [
+            *notes,
+            *((topic, text) for topic, text in self._summary.items() if text),
+        ]
+        figure, grids = self.plot(**style), (self.grid, self.uncertainty)
+        plt.close(figure)
+        text = rendered(grids, self.readings, figure, facts, cautions, made_by, **style)
+        with replacing(path) as scratch:
+            scratch.write_text(text, "utf-8")
 
     def _size(self, size: float) -> str:
         return f"{size:.3g}" if size > _SLIGHT * self.gridder.noise_level_ else "0"

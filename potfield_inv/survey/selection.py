@@ -13,7 +13,7 @@ from potfield_inv.scattered.tracks import runs, split_at_turns, usual_step
 from potfield_inv.scattered.wild import sound_values
 from potfield_inv.survey import motion
 from potfield_inv.survey.fixes import SLOWEST_FIX
-from potfield_inv.survey.reasons import Reason, is_used, set_aside
+from potfield_inv.survey.reasons import Reason, is_used, set_aside, shows_track
 
 #: Another block belongs to the survey if it lies within this many times their two sizes.
 _FARTHEST_BLOCK = 20
@@ -30,9 +30,9 @@ def numbers(readings: pd.DataFrame, *labels: str) -> Array:
     )
 
 
-def blocks_of(readings: pd.DataFrame) -> list[Array]:
-    """The rows in use, for each group that lies far from the others; the largest first."""
-    used = np.flatnonzero(is_used(readings))
+def _blocks(readings: pd.DataFrame, among: Array) -> list[Array]:
+    """The rows of each group that lies far from the others; the largest first."""
+    used = np.flatnonzero(among)
     if len(used) < FEWEST:
         return [used] if len(used) else []
     return [used[own] for own in separate_blocks(places(readings)[used])]
@@ -44,7 +44,7 @@ def _size(place: Array) -> float:
 
 def set_aside_far_blocks(readings: pd.DataFrame) -> None:
     """Readings from another site would leave the survey as a speck on a blank map."""
-    place, blocks = places(readings), blocks_of(readings)
+    place, blocks = places(readings), _blocks(readings, is_used(readings))
     for block in blocks[1:]:
         main, own = place[blocks[0]], place[block]
         away = abs(own.mean() - main.mean())
@@ -68,7 +68,7 @@ def is_continuous(readings: pd.DataFrame, seconds: Array) -> bool:
 
 def set_aside_slow(readings: pd.DataFrame, seconds: Array) -> None:
     """On the ground, in a climb or in a pause, the sensor does not move over the ground."""
-    used = np.flatnonzero(is_used(readings))
+    used = np.flatnonzero(shows_track(readings) & np.isfinite(seconds))
     place, height = places(readings), readings.upward.to_numpy()
     across, up = np.full((2, len(readings)), np.nan)
     for own in runs(numbers(readings, "flight", "sensor")[used]):
@@ -92,7 +92,7 @@ def find_lines(readings: pd.DataFrame, continuous: bool, keep_all: bool) -> None
     """Fill the column `line` from the shape of the track, and set aside what is on no line."""
     place, height = places(readings), readings.upward.to_numpy()
     track, line = numbers(readings, "flight", "sensor"), np.full(len(readings), -1)
-    for rows in blocks_of(readings):
+    for rows in _blocks(readings, shows_track(readings)):
         # With no times, only the order of the rows can show that they follow a track.
         by_turns = None if continuous else _by_turns(place[rows], track[rows])
         found = None
@@ -108,7 +108,7 @@ def find_lines(readings: pd.DataFrame, continuous: bool, keep_all: bool) -> None
             set_aside(readings, rows[found == motion.FERRY], Reason.FERRY)
             set_aside(readings, rows[found == motion.TURN], Reason.TURN)
             line[rows] = np.where(found < 0, -1, line.max() + 1 + found)
-    on_line = line >= 0
+    on_line = (line >= 0) & is_used(readings)
     line[on_line], names = pd.factorize(line[on_line])
     readings["line"] = pd.arrays.IntegerArray(line + 1, ~on_line)
     counted = f"{len(names):,}, by the turns of the track"

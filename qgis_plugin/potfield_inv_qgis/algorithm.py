@@ -17,7 +17,15 @@ from qgis.core import (
 
 from . import command, inputs
 from .child import Cancelled
-from .parameters import Parameter, definition, help_for, is_output, name_of
+from .parameters import (
+    MORE_FILES,
+    Parameter,
+    definition,
+    help_for,
+    is_output,
+    more_files,
+    name_of,
+)
 from .styles import Style
 
 #: QGIS asks before it replaces a file, and the suffix that it offers chooses the format.
@@ -82,6 +90,8 @@ class CommandAlgorithm(QgsProcessingAlgorithm):
     def initAlgorithm(self, configuration: Any = None) -> None:
         for parameter in self._asked:
             self.addParameter(definition(parameter, self.displayName()))
+            if parameter["kind"] == "points":
+                self.addParameter(more_files())
             for grid in parameter["grids"]:
                 self.addOutput(QgsProcessingOutputRasterLayer(grid.upper(), grid))
         if not self._makes_a_file:
@@ -140,6 +150,8 @@ class CommandAlgorithm(QgsProcessingAlgorithm):
             if text.lower() not in _TRUTH:
                 raise QgsProcessingException(f"{name} must be yes or no, not {text!r}.")
             return _TRUTH[text.lower()]
+        if kind == "file":
+            return Path(text).absolute()
         if kind == "surface":
             return _surface(text, context)
         return text
@@ -158,6 +170,9 @@ class CommandAlgorithm(QgsProcessingAlgorithm):
                 value = self._value(parameter, parameters, context)
             value = implied.get(parameter["name"]) if value is None else value
             words += _words(parameter, value)
+            if parameter["kind"] == "points" and parameters.get(MORE_FILES):
+                more = self.parameterAsFileList(parameters, MORE_FILES, context)
+                words += [str(Path(file).absolute()) for file in more]
             if is_output(parameter) and value:
                 files.update(_files_of(parameter, Path(value)))
                 _load_later(parameter, Path(value), context)

@@ -20,7 +20,18 @@ from .bundle import description
 #: A file, and the options that it should be read with unless the user gives them.
 Source = Tuple[str, Dict[str, str]]
 #: The command reads more from these than QGIS does.
-_POINT_FILES = (".csv", ".xyz", ".dfn", ".dat", ".nc", ".xz", ".gz")
+_POINT_FILES = (
+    ".csv",
+    ".xyz",
+    ".dfn",
+    ".dat",
+    ".nc",
+    ".xz",
+    ".gz",
+    ".txt",
+    ".stn",
+    ".m77t",
+)
 
 
 def existing_file(value: Any) -> Path | None:

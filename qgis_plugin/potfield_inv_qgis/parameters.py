@@ -15,6 +15,7 @@ _Number = core.QgsProcessingParameterNumber.Type
 _POINT = core.QgsProcessing.SourceType.TypeVectorPoint
 #: Of a flag that can be left to the command.
 THREE_WAYS = ["default", "yes", "no"]
+MORE_FILES = "MORE_FILES"
 _LABELS = {
     "grid": "Grid",
     "points": "Readings",
@@ -105,6 +106,16 @@ def _input(parameter: Parameter, name: str, label: str) -> Any:
             name, label, words, defaultValue=default or words[0], usesStaticStrings=True
         )
     return core.QgsProcessingParameterString(name, label, **options)
+
+
+def more_files() -> Any:
+    """For an algorithm that takes readings, which may come in several files."""
+    return core.QgsProcessingParameterMultipleLayers(
+        MORE_FILES,
+        "More files of the same survey",
+        core.QgsProcessing.SourceType.TypeFile,
+        optional=True,
+    )
 
 
 def definition(parameter: Parameter, title: str) -> Any:

@@ -11,7 +11,8 @@ from synthetic import magnetic, noisy, ragged, rotated
 
 import potfield_inv as pfi
 from potfield_inv.grids.lattice import lattice_of
-from potfield_inv.page import content
+from potfield_inv.page import parts
+from potfield_inv.survey import example
 
 HOSTILE = "</script><img src=x onerror=alert(1)> & $x$"
 QUIET = "background-networking", "component-update", "sync", "quic"
@@ -54,6 +55,27 @@ def survey(tmp_path_factory):
     grid = grid.rename(HOSTILE).assign_attrs(units="<b>nT")
     path = tmp_path_factory.mktemp("page") / "report.html"
     return grid, pfi.write_report(grid, 200, path), path
+
+
+def test_a_surveys_page_has_its_tracks_over_its_map(opened, tmp_path):
+    *flights, base = example.write_files(tmp_path)
+    survey = pfi.read_survey(flights, base=base)
+    survey.attrs["variable"] = HOSTILE
+    result = pfi.grid_survey(survey, spacing=4)
+    result.write_report(tmp_path / "survey.html")
+    page = opened(tmp_path / "survey.html")
+    assert HOSTILE in page.locator("h1").inner_text()
+    node = result.grid[20, 10]
+    point_at(page, result.grid, float(node.easting), float(node.northing))
+    page.wait_for_function("() => document.getElementById('field').textContent")
+    assert float(page.inner_text("#field")) == pytest.approx(float(node), abs=0.01)
+    # The lines that were used reach across the map.
+    used, whole = (page.locator(s).first.bounding_box() for s in (".track", "#picture"))
+    assert used["x"] == pytest.approx(whole["x"], abs=0.08 * whole["width"])
+    assert used["width"] == pytest.approx(whole["width"], rel=0.1)
+    before = picture(page)
+    page.get_by_label("ferry leg").uncheck()
+    assert 0 < (abs(picture(page) - before).max(-1) > 0.02).mean() < 0.1
 
 
 def picture(page):
@@ -157,7 +179,7 @@ def test_a_rotated_grid_has_north_up(opened, tmp_path):
 
 
 def test_a_large_grid_is_reduced_and_says_so(opened, tmp_path, monkeypatch):
-    monkeypatch.setattr(content, "_MOST_NODES", 2000)
+    monkeypatch.setattr(parts, "_MOST_NODES", 2000)
     grid = noisy(magnetic(100))
     result = pfi.write_report(grid, 50, tmp_path / "a.html")
     page = opened(tmp_path / "a.html")

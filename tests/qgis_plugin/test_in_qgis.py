@@ -20,6 +20,7 @@ from synthetic import ORIGIN, error, magnetic, magnetic_at, noisy, ragged
 import potfield_inv as pfi
 from potfield_inv.cli import app
 from potfield_inv.grids.crs import crs_of, with_crs
+from potfield_inv.survey import example
 
 
 class Qgis:
@@ -239,6 +240,16 @@ def test_a_layers_own_crs_and_blanks_are_kept(qgis, survey, folder, name):
     )
     assert_array_equal(found, grid)
     assert crs_of(found).to_epsg() == 28354
+
+
+def test_several_files_and_a_base_station_are_one_survey(qgis, folder):
+    first, *more, base = example.write_files(folder)
+    files = {"INPUT": first, "MORE_FILES": [*map(str, more)], "BASE": base}
+    qgis.run("potfield:grid", OUTPUT=folder / "map.tif", HEIGHT=15, **files)
+    found = pfi.read_grid(folder / "map.tif")
+    truth = example.anomaly(*np.meshgrid(found.easting, found.northing), 15)
+    assert np.ptp(found.easting.values) >= 140
+    assert np.nanstd(found - truth) < 0.1 * truth.std()
 
 
 def test_a_point_layer_is_gridded(qgis, folder):

@@ -1,0 +1,80 @@
+"""The page of a survey: its map and error under its tracks, and what was done."""
+
+from collections.abc import Sequence
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.figure import Figure
+
+from potfield_inv.base.checks import plain
+from potfield_inv.page import encoding, parts
+from potfield_inv.plot.colours import Colours
+from potfield_inv.plot.sheet import Sheet
+
+#: Of each kind of reading, up to this many are drawn.
+_MOST_DOTS = 20_000
+#: For those that were set aside. None of them is a colour of the map.
+_COLOURS = ("#d7191c", "#ff7f00", "#e7298a", "#8c510a", "#ffffff", "#fdbf6f", "#999999")
+
+
+def _tracks(readings: pd.DataFrame, sheet: Sheet) -> list[dict[str, Any]]:
+    """The readings that were used, and those set aside for each reason, in columns and rows."""
+    tracks, colours = [], cycle(_COLOURS)
+    along_y, along_x = readings.attrs["sizes"]
+    for reason, rows in readings.groupby("rejected", observed=True):
+        place = rows[["easting", "northing"]].dropna().to_numpy() / (along_x, along_y)
+        place = place[:: 1 + len(place) // _MOST_DOTS]
+        tracks.append(
+            {
+                "title": f"{reason or 'used'}: {len(rows):,}",
+                "colour": next(colours) if reason else "#000000",
+                "size": 3 if reason else 1.5,
+                "points": sheet.to_coordinates.inverted()
+                .transform(place)
+                .round(2)
+                .tolist(),
+            }
+        )
+    return tracks
+
+
+def rendered(
+    grids: tuple[xr.DataArray, xr.DataArray],
+    readings: pd.DataFrame,
+    figure: Figure,
+    facts: Sequence[tuple[str, str]],
+    cautions: Sequence[str],
+    made_by: str | None,
+    **style: Any,
+) -> str:
+    """`grids` are the field and its standard error."""
+    grid = grids[0]
+    field, error = (
+        Sheet.of(each, stride=parts.stride_for(grid.size)) for each in grids
+    )
+    colours, error_colours = Colours.of(field, **style), Colours.of_errors(error)
+    finest = parts.FIELD_PRECISION * float(np.nanstd(field.values))
+    finest_error = parts.ERROR_PRECISION * float(np.nanmedian(error.values))
+    layers = {
+        "field": parts.layer(field, colours, finest),
+        "error": parts.layer(error, error_colours, finest_error),
+    }
+    return parts.filled(
+        "survey.html",
+        title=f"{plain(grid.name)}, at a height of {float(grid.upward):.5g} m",
+        units=plain(grid.attrs.get("units", "")),
+        stride=field.stride,
+        maps=parts.placing(field)
+        | {"layers": layers, "tracks": _tracks(readings, field)},
+        keys={
+            "field": parts.key("Field", colours),
+            "error": parts.key("Standard error", error_colours),
+        },
+        facts=facts,
+        figure=encoding.figure(figure),
+        cautions=cautions,
+        made_by=made_by,
+    )

@@ -60,10 +60,7 @@ def large_table(path: Path, head: str) -> pd.DataFrame | None:
         return None
     table = table.iloc[:, : like.shape[1]].set_axis(like.columns, axis=1)
     # pandas fills a short row with blanks, so a column that the head fills must have none.
-    is_cut = (
-        like.iloc[:, -1].notna().all()
-        and is_number[-1]
-        and table.iloc[:, -1].isna().any()
-    )
+    is_filled = like.iloc[:, -1].notna() & (like.iloc[:, -1] != "")
+    is_cut = is_filled.all() and table.iloc[:, -1].isna().any()
     start, like = (t.loc[: len(like) - 1, is_number] for t in (table, like))
     return None if is_cut or not start.round(6).equals(like.round(6)) else table

@@ -5,7 +5,7 @@
 The variances and the systematic errors depend on each other, so they are fitted in turn.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -23,6 +23,7 @@ from potfield_inv.scattered.heights import (
 from potfield_inv.scattered.layout import Coverage
 from potfield_inv.scattered.levelling import SystematicErrors, fit_errors
 from potfield_inv.scattered.likelihood import Fitter
+from potfield_inv.scattered.log import combined
 from potfield_inv.scattered.model import NO_LEVELS, Model, RunLevels
 from potfield_inv.scattered.plane import Plane
 from potfield_inv.scattered.readings import AnyReadings, Points, Readings
@@ -34,6 +35,8 @@ from potfield_inv.scattered.tracks import TrackReadings
 _MOST_TURNS = 6
 #: They have settled when the χ² of their change is under this share of the readings' own.
 _SETTLED = 1e-3
+#: The groups' levels have settled when they change by this share of their range.
+_LEVELS_SETTLED = 0.03
 #: The finest readings add little to the errors. This many are used, or this share if more.
 _ENOUGH, _LEAST_SHARE = 30_000, 1 / 6
 #: A swing must raise the log likelihood by this much, as it is chosen among many periods.
@@ -88,6 +91,24 @@ def _with_swing(model: Model, anomalies: Readings, fitter: Fitter) -> Model | No
     return replace(swinging, track=swinging.track.present(or_plain=True))
 
 
+def _levels_of_groups(
+    errors: SystematicErrors,
+    refitted: Callable[[SystematicErrors], SystematicErrors],
+    labels: Sequence[Array],
+) -> Array:
+    """For each run, the mean level of the runs that are in all the same groups."""
+    group = combined(*labels)
+    for _ in range(_MOST_TURNS):
+        means = np.bincount(group, refitted(errors).levels) / np.bincount(group)
+        change, errors = (
+            means[group] - errors.levels,
+            replace(errors, levels=means[group]),
+        )
+        if np.ptp(change) <= _LEVELS_SETTLED * np.ptp(means):
+            break
+    return errors.levels
+
+
 def _levelled(
     readings: TrackReadings,
     model: Model,
@@ -98,37 +119,45 @@ def _levelled(
     """The systematic errors, and the model of what they leave."""
     wanted = max(_ENOUGH, int(_LEAST_SHARE * len(readings)))
     coarse = fitter.groups.take(np.s_[: wanted // TARGETS])
-    few = readings.first(len(coarse.targets))
-    smoother = local_smoother(few.place, model, coverage)
-    model = with_dykes_along_lines(model, readings, coverage)
+    count = len(coarse.targets)
+    smoother = local_smoother(readings.place[:count], model, coverage)
+
+    def refitted(
+        errors: SystematicErrors, model: Model
+    ) -> tuple[SystematicErrors, float]:
+        few = readings.first(count)
+        return fit_errors(errors, few, coarse, model, known.labels, smoother, coverage)
 
     def settled(
         errors: SystematicErrors, model: Model
     ) -> tuple[SystematicErrors, Model]:
-        change = np.inf
+        change, has_sought = np.inf, False
         for turn in range(_MOST_TURNS):
             report("Levelling", turn / _MOST_TURNS)
             mended = _without_regional(errors.taken_from(readings))
-            # A step, or a flight's level, would be taken for a dyke along the lines, unless the
-            # model can hold it.
-            of_groups = np.full(len(known.labels), mended.value.var())
-            variances = np.r_[model.levels.variances[0], 0, of_groups]
-            levels = RunLevels(variances, errors.suspect, known.labels)
+            # A step would be taken for a dyke along the lines, unless the model can hold it.
+            levels = RunLevels(np.r_[model.levels.variances[0], 0], errors.suspect)
             model = fitter.fit(replace(model, levels=levels), mended, doubt=True)[0]
-            if change < _SETTLED * len(few) and not model.levels.variances[1]:
+            suspects_step = bool(model.levels.variances[1])
+            if change < _SETTLED * count and (has_sought or not suspects_step):
                 break
-            errors, change = fit_errors(
-                errors, few, coarse, model, known.labels, smoother, coverage
-            )
+            has_sought = errors.priors is None or suspects_step
+            errors, change = refitted(errors, model)
         return errors, model
 
-    errors, model = settled(
-        SystematicErrors(*np.zeros((3, readings.run.max() + 1))), model
-    )
-    swinging = _with_swing(
-        model, _without_regional(errors.taken_from(readings)), fitter
-    )
-    return settled(errors, swinging) if swinging else (errors, model)
+    errors = SystematicErrors(*np.zeros((3, readings.run.max() + 1)))
+    of_groups = errors.levels
+    if known.labels:
+        # These go first, before the model has dykes that could take up a step between flights.
+        of_groups = _levels_of_groups(
+            errors, lambda e: refitted(e, model)[0], known.labels
+        )
+        readings = replace(readings, value=readings.value - of_groups[readings.run])
+    errors, model = settled(errors, with_dykes_along_lines(model, readings, coverage))
+    mended = _without_regional(errors.taken_from(readings))
+    if swinging := _with_swing(model, mended, fitter):
+        errors, model = settled(errors, swinging)
+    return replace(errors, levels=errors.levels + of_groups), model
 
 
 def _final_model(

@@ -173,7 +173,7 @@ def fit_errors(
 
     `labels` holds, for each kind of group, the number of each run's group.
     """
-    seek_steps = errors.priors is None or bool(model.levels.variances[1])
+    seek_steps = errors.priors is None or bool(model.levels.variances[1:].any())
     model, runs = replace(model, levels=NO_LEVELS), len(errors.levels)
     moved, mended = anomalies.moved_back(errors.lag), errors.taken_from(anomalies)
     factor, nudge = model.factor(moved, groups), _NUDGE * model.depth

@@ -4,7 +4,7 @@ Each part of it is a sum of kernels, each times a variance. A part has `variance
 `kernels` for pairs of readings, and is copied `with_variances`.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -141,23 +141,18 @@ class WhiteNoise:
 class RunLevels:
     """Errors of level, which stand in for systematic errors that are not yet taken out."""
 
-    #: That of each run's own level, that of a step, and that of each kind of group; or only the
-    #: first, or none if there are no runs.
+    #: That of each run's own level, and that of a step; or none if there are no runs.
     variances: Array
     #: The run after which a step is suspected.
     suspect: int = -1
-    #: For each kind of group, the number of each run's group.
-    labels: Sequence[Array] = ()
 
     def with_variances(self, variances: Array) -> "RunLevels":
         return replace(self, variances=variances)
 
     def kernels(self, pairs: Pairs, which: Array) -> Iterator[Array]:
-        if len(which):
-            run = pairs.readings.run
-            shared = [run, run > self.suspect, *(label[run] for label in self.labels)]
         for each in which:
-            yield pairs.of(np.equal, shared[each])
+            run = pairs.readings.run
+            yield pairs.of(np.equal, run > self.suspect if each else run)
 
 
 NO_LEVELS = RunLevels(np.zeros(0))

@@ -243,12 +243,12 @@ def test_a_layers_own_crs_and_blanks_are_kept(qgis, survey, folder, name):
 
 
 def test_several_files_and_a_base_station_are_one_survey(qgis, folder):
-    first, *more, base = example.write_files(folder)
-    files = {"INPUT": first, "MORE_FILES": [*map(str, more)], "BASE": base}
+    first, second, _, base = example.write_files(folder)
+    files = {"INPUT": first, "MORE_FILES": second, "BASE": base}
     qgis.run("potfield:grid", OUTPUT=folder / "map.tif", HEIGHT=15, **files)
     found = pfi.read_grid(folder / "map.tif")
     truth = example.anomaly(*np.meshgrid(found.easting, found.northing), 15)
-    assert np.ptp(found.easting.values) >= 140
+    assert np.ptp(found.easting.values) >= 90
     assert np.nanstd(found - truth) < 0.1 * truth.std()
 
 

@@ -5,7 +5,7 @@
 The variances and the systematic errors depend on each other, so they are fitted in turn.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -21,9 +21,12 @@ from potfield_inv.scattered.heights import (
     fits_better_level,
 )
 from potfield_inv.scattered.layout import Coverage
-from potfield_inv.scattered.levelling import SystematicErrors, fit_errors
+from potfield_inv.scattered.levelling import (
+    SystematicErrors,
+    fit_errors,
+    levels_of_groups,
+)
 from potfield_inv.scattered.likelihood import Fitter
-from potfield_inv.scattered.log import combined
 from potfield_inv.scattered.model import NO_LEVELS, Model, RunLevels
 from potfield_inv.scattered.plane import Plane
 from potfield_inv.scattered.readings import AnyReadings, Points, Readings
@@ -35,8 +38,6 @@ from potfield_inv.scattered.tracks import TrackReadings
 _MOST_TURNS = 6
 #: They have settled when the χ² of their change is under this share of the readings' own.
 _SETTLED = 1e-3
-#: The groups' levels have settled when they change by this share of their range.
-_LEVELS_SETTLED = 0.03
 #: The finest readings add little to the errors. This many are used, or this share if more.
 _ENOUGH, _LEAST_SHARE = 30_000, 1 / 6
 #: A swing must raise the log likelihood by this much, as it is chosen among many periods.
@@ -91,24 +92,6 @@ def _with_swing(model: Model, anomalies: Readings, fitter: Fitter) -> Model | No
     return replace(swinging, track=swinging.track.present(or_plain=True))
 
 
-def _levels_of_groups(
-    errors: SystematicErrors,
-    refitted: Callable[[SystematicErrors], SystematicErrors],
-    labels: Sequence[Array],
-) -> Array:
-    """For each run, the mean level of the runs that are in all the same groups."""
-    group = combined(*labels)
-    for _ in range(_MOST_TURNS):
-        means = np.bincount(group, refitted(errors).levels) / np.bincount(group)
-        change, errors = (
-            means[group] - errors.levels,
-            replace(errors, levels=means[group]),
-        )
-        if np.ptp(change) <= _LEVELS_SETTLED * np.ptp(means):
-            break
-    return errors.levels
-
-
 def _levelled(
     readings: TrackReadings,
     model: Model,
@@ -121,12 +104,6 @@ def _levelled(
     coarse = fitter.groups.take(np.s_[: wanted // TARGETS])
     count = len(coarse.targets)
     smoother = local_smoother(readings.place[:count], model, coverage)
-
-    def refitted(
-        errors: SystematicErrors, model: Model
-    ) -> tuple[SystematicErrors, float]:
-        few = readings.first(count)
-        return fit_errors(errors, few, coarse, model, known.labels, smoother, coverage)
 
     def settled(
         errors: SystematicErrors, model: Model
@@ -142,15 +119,23 @@ def _levelled(
             if change < _SETTLED * count and (has_sought or not suspects_step):
                 break
             has_sought = errors.priors is None or suspects_step
-            errors, change = refitted(errors, model)
+            errors, change = fit_errors(
+                errors,
+                readings.first(count),
+                coarse,
+                model,
+                known.labels,
+                smoother,
+                coverage,
+            )
         return errors, model
 
     errors = SystematicErrors(*np.zeros((3, readings.run.max() + 1)))
     of_groups = errors.levels
     if known.labels:
         # These go first, before the model has dykes that could take up a step between flights.
-        of_groups = _levels_of_groups(
-            errors, lambda e: refitted(e, model)[0], known.labels
+        of_groups = levels_of_groups(
+            readings.first(count), coarse, model, known.labels, smoother
         )
         readings = replace(readings, value=readings.value - of_groups[readings.run])
     errors, model = settled(errors, with_dykes_along_lines(model, readings, coverage))
@@ -207,17 +192,15 @@ def estimate(given: Readings, known: Known, coverage: Coverage) -> Estimate:
             _without_regional(readings), model, robust, known, coverage
         )
         readings = errors.taken_from(readings)
-        # Large errors of level and of lag can hide a GPS's wander from the first test.
-        is_tested = known.logged_heights is LoggedHeights.TEST and geometry.uses_heights
-        was_mended = errors.lag or errors.at(readings).any()
-        if (
-            is_tested
-            and was_mended
-            and fits_better_level(_without_regional(readings), model, robust)
-        ):
-            return estimate(
-                given, replace(known, logged_heights=LoggedHeights.IGNORE), coverage
+        # A GPS's wander shows best between lines, and once their levels and the lag are out.
+        if known.logged_heights is LoggedHeights.TEST and geometry.uses_heights:
+            mended, plain = (
+                _without_regional(readings),
+                replace(model, sources=model.sources[:1]),
             )
+            if fits_better_level(mended, plain, robust.between_lines(coverage)):
+                level = replace(known, logged_heights=LoggedHeights.IGNORE)
+                return estimate(given, level, coverage)
     regional = Plane.under(readings)
     anomalies = regional.taken_from(readings)
     model = striking = _final_model(model, anomalies, fitter, coverage)

@@ -26,6 +26,7 @@ from potfield_inv.estimation.variances import DOUBTED
 from potfield_inv.scattered.layout import Coverage
 from potfield_inv.scattered.model import NO_LEVELS, Model
 from potfield_inv.scattered.smoothing import Smoother
+from potfield_inv.scattered.track_noise import NO_TRACK_NOISE
 from potfield_inv.scattered.tracks import TrackReadings
 
 #: With more lines than this, their equations are too many to solve whole.
@@ -36,6 +37,8 @@ _OFFSET, _DRIFT, _HEADING, _LAG, _GROUPS = range(5)
 _NUDGE = 1e-3
 #: No ground is taken to be quieter than this share of what the model expects.
 _QUIETEST = 0.4
+#: A few reweightings settle the first estimate of the groups' levels.
+_REWEIGHTINGS = 3
 #: This factor gives weighted squares a mean of one, for errors that are as the model expects.
 _CONSISTENT = 1.27
 
@@ -158,6 +161,37 @@ def _weights(squares: Array, place: Array, smoother: Smoother) -> Array:
     """
     local = smoother.as_map(smoother.mean(squares)).at(place).clip(_QUIETEST)
     return _CONSISTENT * (TAILS + 1) / (TAILS * local + squares)
+
+
+def levels_of_groups(
+    anomalies: TrackReadings,
+    groups: Groups,
+    model: Model,
+    labels: Sequence[Array],
+    smoother: Smoother,
+) -> Array:
+    """For each run, a first estimate of the sum of its groups' levels.
+
+    Until a step between two flights is out, the readings that show it look like outliers. So
+    the weights are found with levels of any size, and only then are those levels doubted.
+    The model's errors along the track are left out, as they have taken up part of the step.
+    """
+    of_runs = np.hstack([label[:, None] == np.unique(label) for label in labels]) * 1.0
+    kinds = np.repeat(
+        np.arange(len(labels)), [len(np.unique(label)) for label in labels]
+    )
+    factor = replace(model, levels=NO_LEVELS, track=NO_TRACK_NOISE).factor(
+        anomalies, groups
+    )
+    plane, white = factor.whiten(_regional(anomalies)), factor.whiten(anomalies.value)
+    columns = factor.whiten(scipy.sparse.csr_array(of_runs)[anomalies.run])
+    design, weights = scipy.sparse.hstack([columns, plane], "csr"), np.ones(len(white))
+    for _ in range(_REWEIGHTINGS):
+        equations = NormalEquations.of(design, white, weights)
+        left = white - design @ np.linalg.lstsq(equations.matrix, equations.right)[0]
+        weights = _weights(left**2, anomalies.place, smoother)
+    equations = NormalEquations.of(design, white, weights).with_free(plane.shape[1])
+    return of_runs @ fit_effects(equations, kinds).sizes
 
 
 def fit_errors(

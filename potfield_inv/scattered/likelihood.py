@@ -81,8 +81,12 @@ class Fitter:
             return guess
         track = TrackNoise.possible_in(anomalies)
         guess = replace(guess, track=track, levels=RunLevels(np.zeros(1)))
+        return self.between_lines(coverage).fit(guess, anomalies)[0]
+
+    def between_lines(self, coverage: Coverage) -> "Fitter":
+        """At only the scales that compare one line with another."""
         coarse = self.groups.take(coverage.between_lines(self.groups.steps))
-        return replace(self, groups=coarse).fit(guess, anomalies)[0]
+        return replace(self, groups=coarse)
 
     def fit(
         self, model: Model, anomalies: Readings, doubt: bool = False

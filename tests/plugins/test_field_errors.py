@@ -114,14 +114,14 @@ def test_the_wander_of_a_gps_is_said_and_not_used(clean):
     assert missed(forced) > 2 * missed(gridder)
 
 
-def test_real_heights_are_used(clean):
+def test_real_heights_are_used():
     up = 10 + 1.5 * smooth_noise(20)
     table = SURVEY.assign(
         up=up, value=buried(SURVEY.east, SURVEY.north, up) + SURVEY.noise
     )
     gridder = fitted(table)
     assert gridder.uses_heights_
-    assert missed(gridder) < 1.5 * missed(clean)
+    assert missed(gridder) < UNSEEN
     forced = fitted(table, pfi.SpectralGridder(logged_heights="ignore"))
     assert not forced.uses_heights_
     assert missed(forced) > 2 * missed(gridder)

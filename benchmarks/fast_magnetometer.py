@@ -1,4 +1,4 @@
-"""Time and memory of `grid` on millions of readings at 1,000 a second, beside a tenth as many.
+"""Time and memory of `grid` on millions of readings at 1,000 a second, beside a small survey.
 
 python fast_magnetometer.py
 """

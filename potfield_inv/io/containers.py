@@ -106,14 +106,24 @@ def _database(path: Path) -> pd.DataFrame:
     return table
 
 
+def _shapefile(path: Path) -> pd.DataFrame:
+    """GDAL reads what is left of a shapefile that was cut off, so its length is checked."""
+    with path.open("rb") as file:
+        words = int.from_bytes(file.read(28)[24:], "big")
+    if path.stat().st_size < 2 * words:
+        raise ValueError("it is shorter than its header says. Get a fresh copy.")
+    return _layer(path)
+
+
 def _refuse(path: Path) -> pd.DataFrame:
     raise ValueError(why_unreadable(path))
 
 
 _READERS = {
     **dict.fromkeys((".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"), _workbook),
-    **dict.fromkeys((".gpkg", ".shp"), _layer),
     **dict.fromkeys((".a77", ".mgd77", ".kmz"), _refuse),
+    ".gpkg": _layer,
+    ".shp": _shapefile,
     ".gdb": _database,
 }
 

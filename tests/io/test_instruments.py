@@ -2,7 +2,9 @@
 
 import gzip
 import struct
+import sys
 import warnings
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -193,16 +195,20 @@ def test_a_workbook(tmp_path):
     assert (list(survey.time), list(survey.reading)) == (list(times), list(TABLE.tmi))
 
 
-@pytest.mark.parametrize("suffix", [".gpkg", ".shp"])
-def test_a_layer_of_points(tmp_path, suffix):
+def write_layer(path):
     from pyogrio import raw
 
     shapes = np.array(
         [struct.pack("<BIdd", 1, 1, *p) for p in TABLE.values[:, :2]], object
     )
-    path, fields = tmp_path / f"a{suffix}", ["alt", "tmi"]
+    fields = ["alt", "tmi"]
     columns = [TABLE[name].to_numpy() for name in fields]
     raw.write(path, shapes, columns, fields, crs="EPSG:4283", geometry_type="Point")
+
+
+@pytest.mark.parametrize("suffix", [".gpkg", ".shp"])
+def test_a_layer_of_points(tmp_path, suffix):
+    write_layer(path := tmp_path / f"a{suffix}")
     points = pfi.read_points(path)
     assert_allclose(points[["longitude", "latitude", "upward", "tmi"]], TABLE)
     assert points.attrs["crs"].to_epsg() == 4283
@@ -220,3 +226,34 @@ def test_a_large_table_is_read_as_a_small_one_is(saved, monkeypatch, separator):
     assert_frame_equal(pfi.read_points(saved(content)), small)
     with pytest.raises(ValueError, match="line 2401"):
         pfi.read_points(saved(content[:-30] + "\n"))
+
+
+@pytest.mark.parametrize("suffix", [".xlsx", ".gpkg", ".shp", ".dbf"])
+def test_a_damaged_binary_table_is_read_whole_or_refused(tmp_path, suffix):
+    damaged = tmp_path / f"a{suffix}"
+    path = damaged.with_suffix(".shp") if suffix == ".dbf" else damaged
+    if suffix == ".xlsx":
+        TABLE.to_excel(path, index=False)
+    else:
+        write_layer(path)
+    content = damaged.read_bytes()
+    for end in np.random.default_rng(0).integers(1, len(content) - 1, 12):
+        damaged.write_bytes(content[:end])
+        with pytest.raises(ValueError, match=path.name):
+            pfi.read_points(path)
+
+
+def test_a_geosoft_database_loses_its_dummies(tmp_path, monkeypatch):
+    """Nothing public writes the format, so the library that reads it is stood in for."""
+    table = TABLE.assign(tmi=np.where(TABLE.index == 3, -1e32, TABLE.tmi))
+    database = SimpleNamespace(
+        to_dataframe=lambda: table, coordinate_systems=["EPSG:4283"]
+    )
+    monkeypatch.setitem(sys.modules, "pygdb", SimpleNamespace(GDB=lambda _: database))
+    (path := tmp_path / "a.gdb").write_bytes(b"!CBD")
+    points = pfi.read_points(path)
+    assert list(np.flatnonzero(points.tmi.isna())) == [3]
+    assert points.attrs["crs"].to_epsg() == 4283
+    monkeypatch.setitem(sys.modules, "pygdb", None)
+    with pytest.raises(ValueError, match=r"Python 3\.12.*formats"):
+        pfi.read_points(path)

@@ -74,6 +74,11 @@ def _layer(path: Path) -> pd.DataFrame:
             "readings' layer alone."
         )
     about, _, shapes, columns = pyogrio.raw.read(path, layer=layers[0])
+    if not len(about["fields"]):
+        raise ValueError(
+            "its points have no attributes, and so no readings. A shapefile keeps them in a "
+            ".dbf file, which may be missing or cut off."
+        )
     if any(shape and len(shape) not in (21, 29) for shape in shapes):
         raise ValueError("its features hold several points each. Split them first.")
     # A point in well-known binary is five bytes, and then two or three numbers.

@@ -159,6 +159,16 @@ def _unit(table: pd.DataFrame, position: Position, crs: Any) -> float | str | No
     return None if position.unit == DEGREES else position.unit
 
 
+def _warn_if_either_order(table: pd.DataFrame, position: Position) -> None:
+    """With no header, a longitude within 90° of Greenwich could be the latitude."""
+    if position.x == "column_1" and (abs(table[position.x].dropna()) <= 90).all():
+        warn(
+            "The table has no header, so column_1 was taken as the longitude and column_2 "
+            "as the latitude. Is the latitude first? Then give easting=column_2 and "
+            "northing=column_1."
+        )
+
+
 def standardised(
     table: pd.DataFrame,
     easting: str | None = None,
@@ -185,6 +195,8 @@ def standardised(
     table = (_with_blank_positions if every_row else _located)(table, position)
     crs = crs or _own_crs(table, position)
     unit, units = _unit(table, position, crs), table.attrs.get("units", {})
+    if unit == DEGREES and not (easting or for_grid):
+        _warn_if_either_order(table, position)
     taken = {position.x, position.y, variable, *position.labels, *components}
     others = table[[name for name in table if name not in taken]]
     heights = (

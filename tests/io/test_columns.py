@@ -140,3 +140,12 @@ def test_commands_say_which_columns_they_took(run, tmp_path):
         "up nodes.csv 5 -o u.nc --padding mirror",
     ):
         assert "easting = x, northing = y, upward = none, reading = mag" in run(line)[1]
+
+
+def test_with_no_header_degrees_in_either_order_are_asked_about(saved):
+    rows = np.random.default_rng(0).uniform(0, 0.01, (50, 3)) + (51.5, 7.1, 49e3)
+    path = saved("\n".join(" ".join(map(str, row)) for row in rows))
+    with pytest.warns(pfi.PotfieldWarning, match="Is the latitude first"):
+        pfi.read_points(path, crs=4326)
+    named = pfi.read_points(path, crs=4326, easting="column_2", northing="column_1")
+    assert named.latitude.between(51.5, 51.51).all()

@@ -31,7 +31,7 @@ from potfield_inv.scattered.model import NO_LEVELS, Model, RunLevels
 from potfield_inv.scattered.plane import Plane
 from potfield_inv.scattered.readings import AnyReadings, Points, Readings
 from potfield_inv.scattered.smoothing import SmoothMap
-from potfield_inv.scattered.strike import with_dykes_along_lines, with_local_strike
+from potfield_inv.scattered.strike import with_local_strike
 from potfield_inv.scattered.tracks import TrackReadings
 
 #: The errors and the variances are fitted in turn at most this many times.
@@ -133,12 +133,12 @@ def _levelled(
     errors = SystematicErrors(*np.zeros((3, readings.run.max() + 1)))
     of_groups = errors.levels
     if known.labels:
-        # These go first, before the model has dykes that could take up a step between flights.
+        # These go first, or the model would take up part of a step between flights.
         of_groups = levels_of_groups(
             readings.first(count), coarse, model, known.labels, smoother
         )
         readings = replace(readings, value=readings.value - of_groups[readings.run])
-    errors, model = settled(errors, with_dykes_along_lines(model, readings, coverage))
+    errors, model = settled(errors, model)
     mended = _without_regional(errors.taken_from(readings))
     if swinging := _with_swing(model, mended, fitter):
         errors, model = settled(errors, swinging)
@@ -161,9 +161,7 @@ def _final_model(
         variances = np.minimum(fitted.track.variances, track.variances)
         return replace(fitted, track=track.with_variances(variances))
 
-    plain = replace(
-        model, sources=model.sources[:1], levels=RunLevels(model.levels.variances[:1])
-    )
+    plain = replace(model, levels=RunLevels(model.levels.variances[:1]))
     model = refitted(plain, doubt=False)
     white = model.factor(anomalies, fitter.groups).whiten(anomalies.value)
     model = with_local_amplitude(model, anomalies.place, white, coverage, refitted)
@@ -194,11 +192,8 @@ def estimate(given: Readings, known: Known, coverage: Coverage) -> Estimate:
         readings = errors.taken_from(readings)
         # A GPS's wander shows best between lines, and once their levels and the lag are out.
         if known.logged_heights is LoggedHeights.TEST and geometry.uses_heights:
-            mended, plain = (
-                _without_regional(readings),
-                replace(model, sources=model.sources[:1]),
-            )
-            if fits_better_level(mended, plain, robust.between_lines(coverage)):
+            mended = _without_regional(readings)
+            if fits_better_level(mended, model, robust.between_lines(coverage)):
                 level = replace(known, logged_heights=LoggedHeights.IGNORE)
                 return estimate(given, level, coverage)
     regional = Plane.under(readings)

@@ -23,6 +23,7 @@ from potfield_inv.estimation.least_squares import (
     fit_effects,
 )
 from potfield_inv.estimation.variances import DOUBTED
+from potfield_inv.scattered.dyke import likeliest_dyke
 from potfield_inv.scattered.layout import Coverage
 from potfield_inv.scattered.model import NO_LEVELS, Model
 from potfield_inv.scattered.smoothing import Smoother
@@ -32,7 +33,7 @@ from potfield_inv.scattered.tracks import TrackReadings
 #: With more lines than this, their equations are too many to solve whole.
 MOST_LINES = 3000
 #: The kinds of effect. Each labelling of the runs, and then each step, is one more.
-_OFFSET, _DRIFT, _HEADING, _LAG, _GROUPS = range(5)
+_OFFSET, _DRIFT, _HEADING, _DYKE, _LAG, _GROUPS = range(6)
 #: The lag's column is a finite difference over this share of the depth to the sources.
 _NUDGE = 1e-3
 #: No ground is taken to be quieter than this share of what the model expects.
@@ -220,16 +221,22 @@ def fit_errors(
     change = before[:first] - rescaled * nudged.whiten(mended.value[:first])
     by_lag = np.pad(change / nudge, (0, len(before) - first))
     plane = factor.whiten(_regional(moved))
+    of_errors = factor.whiten(_design(moved, runs))
+    weights = _weights(before**2, anomalies.place, smoother)
+    roots = np.sqrt(weights[:first])
+    weighted = scipy.sparse.diags_array(roots) @ factor.matrix[:first]
+    dyke = factor.whiten(
+        likeliest_dyke(moved, weighted, roots * before[:first], coverage.spacing)
+    )
     design = scipy.sparse.hstack(
-        [factor.whiten(_design(moved, runs)), np.column_stack([by_lag, plane])], "csr"
+        [of_errors, np.column_stack([dyke, by_lag, plane])], "csr"
     )
     white = factor.whiten(moved.value) + errors.lag * by_lag
-    weights = _weights(before**2, anomalies.place, smoother)
     equations = NormalEquations.of(design, white, weights).with_free(plane.shape[1])
     # Lines that all run one way say nothing of the lag, but it is shorter than they are.
     equations.matrix[-1, -1] += anomalies.extent**-2
 
-    kinds = np.repeat([_OFFSET, _DRIFT, _HEADING, _LAG], (runs, runs, 2, 1))
+    kinds = np.repeat(np.arange(_GROUPS), (runs, runs, 2, dyke.shape[1], 1))
     levels = _Levels(equations, kinds, np.eye(runs, len(kinds)))
     for kind, label in enumerate(labels, _GROUPS):
         for group in np.unique(label):
@@ -237,6 +244,7 @@ def fit_errors(
     levels, effects, steps = _with_steps(levels, errors, seek_steps)
     sizes = effects.sizes[: len(kinds)].copy()
     sizes[:runs] = levels.of_runs @ effects.sizes
+    sizes[kinds == _DYKE] = 0
     left = white - design @ np.pad(sizes, (0, plane.shape[1]))
     better = SystematicErrors(
         levels=sizes[:runs],

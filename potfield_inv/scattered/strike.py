@@ -13,7 +13,7 @@ import numpy as np
 from potfield_inv.base.types import Array
 from potfield_inv.estimation.groups import Groups
 from potfield_inv.scattered.layout import Coverage
-from potfield_inv.scattered.model import Anisotropy, Model, Sources
+from potfield_inv.scattered.model import Anisotropy, Model
 from potfield_inv.scattered.smoothing import Smoother, gaussian
 from potfield_inv.scattered.tracks import TrackReadings
 
@@ -29,12 +29,6 @@ _MOST_GROUPS = 3000
 _WIDTH, _BROAD_WEIGHT, _BROAD_AREA = 1.2, 0.2, 6
 #: The log likelihood counts by this share, as the model never fits real geology exactly.
 _TEMPERING = 0.65
-#: Dykes along the lines are tried in the first layer below this many spacings. Any shallower,
-#: and they could not be told from errors in one line. Along them, distances count this
-#: share.
-_DYKE_DEPTH, _DYKE_SQUEEZE = 1.2, 0.15
-#: Their angles from the lines, in degrees. Each stands for the strikes halfway to the next.
-_DYKE_ANGLES = (-30, -15, 0, 15, 30)
 #: No ground is quieter than this share of what the model expects, below which sums are
 #: rounding.
 _QUIETEST = 1e-12
@@ -42,25 +36,6 @@ _QUIETEST = 1e-12
 
 def _near_and_broad(squared: Array) -> Array:
     return gaussian(squared) + _BROAD_WEIGHT * gaussian(squared / _BROAD_AREA)
-
-
-def _direction(readings: TrackReadings) -> complex:
-    """Of most lines, as a unit east + i·north."""
-    return complex(np.exp(0.5j * np.angle(np.sum(readings.heading**2))))
-
-
-def with_dykes_along_lines(
-    model: Model, readings: TrackReadings, coverage: Coverage
-) -> Model:
-    """With further sources, of no variance yet, for dykes that run nearly along the lines.
-
-    Without them, such a dyke would be best explained by errors in the lines above it.
-    """
-    layers = model.sources[0].layers.split_at(_DYKE_DEPTH * coverage.spacing)[1]
-    layers = replace(layers, depths=layers.depths[:1], variances=0 * layers.depths[:1])
-    across = 1j * _direction(readings) * np.exp(1j * np.radians(_DYKE_ANGLES))
-    dykes = (Sources(layers, None, Anisotropy(a, 0, _DYKE_SQUEEZE)) for a in across)
-    return replace(model, sources=(*model.sources, *dykes))
 
 
 def _local_cost(
@@ -81,7 +56,7 @@ def with_local_strike(
     between_lines = model.layers.split_at(coverage.spacing)[0].variance
     if not shallow.strength or between_lines <= model.noise:
         return model
-    direction = _direction(readings)
+    direction = readings.direction
     rise = float(np.median(readings.height)) - model.layers.datum
     strikes = [
         Anisotropy(direction, s, _SQUEEZE * np.hypot(1, s), rise) for s in _SHEARS

@@ -38,6 +38,11 @@ class TrackReadings(Readings):
     #: the track follow this. Tracks that share no such error lie far apart on it.
     clock: Array
 
+    @property
+    def direction(self) -> complex:
+        """Of most lines, as a unit east + i·north."""
+        return complex(np.exp(0.5j * np.angle(np.sum(self.heading**2))))
+
     def turned(self, turn: complex) -> Self:
         return replace(super().turned(turn), heading=self.heading * turn)
 

@@ -193,5 +193,8 @@ def find_lines(place: Array, height: Array, track: Array) -> Array | None:
     is_among = (among.cumsum() > 0) & (among.cumsum() < among.transform("sum"))
     is_line |= is_main & is_among.to_numpy()
     of_points = np.repeat(_numbered(legs, is_line, is_high, shortest), legs.points)
+    # A heading is not known more finely than it is taken, so a turn is widened by that much.
+    is_turning = scipy.ndimage.binary_dilation(of_points == TURN, None, _HEADING_POINTS)
+    of_points[is_turning & (of_points != FERRY)] = TURN
     line = pd.Series(of_points, trace.rows).reindex(np.arange(len(place)))
     return line.groupby(track).ffill().to_numpy(int)

@@ -19,7 +19,7 @@ from synthetic import (
 )
 
 import potfield_inv as pfi
-from potfield_inv.extension import solver
+from potfield_inv.estimation import solver
 
 
 @given(st.integers(4, 11), st.integers(4, 11), st.floats(1e-6, 1), st.floats(1, 200))

@@ -23,6 +23,7 @@ from potfield_inv.scattered.heights import (
 from potfield_inv.scattered.layout import Coverage
 from potfield_inv.scattered.levelling import (
     SystematicErrors,
+    first_dyke,
     fit_errors,
     levels_of_groups,
 )
@@ -111,7 +112,7 @@ def _levelled(
         change, has_sought = np.inf, False
         for turn in range(_MOST_TURNS):
             report("Levelling", turn / _MOST_TURNS)
-            mended = _without_regional(errors.taken_from(readings))
+            mended = _without_regional(errors.unexplained(readings))
             # A step would be taken for a dyke along the lines, unless the model can hold it.
             levels = RunLevels(np.r_[model.levels.variances[0], 0], errors.suspect)
             model = fitter.fit(replace(model, levels=levels), mended, doubt=True)[0]
@@ -138,8 +139,9 @@ def _levelled(
             readings.first(count), coarse, model, known.labels, smoother
         )
         readings = replace(readings, value=readings.value - of_groups[readings.run])
-    errors, model = settled(errors, model)
-    mended = _without_regional(errors.taken_from(readings))
+    dyke = first_dyke(readings.first(count), coarse, model, coverage)
+    errors, model = settled(replace(errors, dyke=dyke), model)
+    mended = _without_regional(errors.unexplained(readings))
     if swinging := _with_swing(model, mended, fitter):
         errors, model = settled(errors, swinging)
     return replace(errors, levels=errors.levels + of_groups), model

@@ -23,7 +23,7 @@ from potfield_inv.estimation.least_squares import (
     fit_effects,
 )
 from potfield_inv.estimation.variances import DOUBTED
-from potfield_inv.scattered.dyke import likeliest_dyke
+from potfield_inv.scattered.dyke import Dyke, likeliest_dyke
 from potfield_inv.scattered.layout import Coverage
 from potfield_inv.scattered.model import NO_LEVELS, Model
 from potfield_inv.scattered.smoothing import Smoother
@@ -63,6 +63,8 @@ class SystematicErrors:
     priors: Array | None = None
     #: The run after which one more step is the most likely.
     suspect: int = -1
+    #: The geology that was fitted along with the errors. It is never taken out of the map.
+    dyke: Dyke | None = None
 
     def by_heading(self, readings: TrackReadings) -> Array:
         return (np.conj(self.heading) * readings.heading).real
@@ -74,6 +76,12 @@ class SystematicErrors:
     def taken_from(self, readings: TrackReadings) -> TrackReadings:
         moved = readings.moved_back(self.lag)
         return replace(moved, value=readings.value - self.at(readings))
+
+    def unexplained(self, readings: TrackReadings) -> TrackReadings:
+        """What the errors and the dyke leave, to which the variances are fitted."""
+        mended = self.taken_from(readings)
+        of_dyke = self.dyke.at(mended.place) if self.dyke else 0
+        return replace(mended, value=mended.value - of_dyke)
 
 
 def _design(readings: TrackReadings, runs: int) -> "scipy.sparse.csr_array":
@@ -164,6 +172,12 @@ def _weights(squares: Array, place: Array, smoother: Smoother) -> Array:
     return _CONSISTENT * (TAILS + 1) / (TAILS * local + squares)
 
 
+def _field_alone(model: Model) -> Model:
+    """For first estimates. The model's errors along the track have taken up part of what is
+    sought, so they are left out."""
+    return replace(model, levels=NO_LEVELS, track=NO_TRACK_NOISE)
+
+
 def levels_of_groups(
     anomalies: TrackReadings,
     groups: Groups,
@@ -175,15 +189,12 @@ def levels_of_groups(
 
     Until a step between two flights is out, the readings that show it look like outliers. So
     the weights are found with levels of any size, and only then are those levels doubted.
-    The model's errors along the track are left out, as they have taken up part of the step.
     """
     of_runs = np.hstack([label[:, None] == np.unique(label) for label in labels]) * 1.0
     kinds = np.repeat(
         np.arange(len(labels)), [len(np.unique(label)) for label in labels]
     )
-    factor = replace(model, levels=NO_LEVELS, track=NO_TRACK_NOISE).factor(
-        anomalies, groups
-    )
+    factor = _field_alone(model).factor(anomalies, groups)
     plane, white = factor.whiten(_regional(anomalies)), factor.whiten(anomalies.value)
     columns = factor.whiten(scipy.sparse.csr_array(of_runs)[anomalies.run])
     design, weights = scipy.sparse.hstack([columns, plane], "csr"), np.ones(len(white))
@@ -193,6 +204,18 @@ def levels_of_groups(
         weights = _weights(left**2, anomalies.place, smoother)
     equations = NormalEquations.of(design, white, weights).with_free(plane.shape[1])
     return of_runs @ fit_effects(equations, kinds).sizes
+
+
+def first_dyke(
+    anomalies: TrackReadings, groups: Groups, model: Model, coverage: Coverage
+) -> Dyke:
+    """A first estimate, by least squares."""
+    factor = _field_alone(model).factor(anomalies, groups)
+    first = len(groups.take(coverage.between_lines(groups.steps)).targets)
+    dyke = likeliest_dyke(anomalies, factor.matrix[:first], coverage.spacing)
+    columns = factor.whiten(dyke.columns(anomalies.place))
+    sizes = np.linalg.lstsq(columns, factor.whiten(anomalies.value))[0]
+    return replace(dyke, sizes=sizes)
 
 
 def fit_errors(
@@ -210,7 +233,7 @@ def fit_errors(
     """
     seek_steps = errors.priors is None or bool(model.levels.variances[1:].any())
     model, runs = replace(model, levels=NO_LEVELS), len(errors.levels)
-    moved, mended = anomalies.moved_back(errors.lag), errors.taken_from(anomalies)
+    moved, mended = anomalies.moved_back(errors.lag), errors.unexplained(anomalies)
     factor, nudge = model.factor(moved, groups), _NUDGE * model.depth
     before = factor.whiten(mended.value)
     # The lag's column is the change in each reading's prediction from its neighbours. It shows
@@ -225,18 +248,17 @@ def fit_errors(
     weights = _weights(before**2, anomalies.place, smoother)
     roots = np.sqrt(weights[:first])
     weighted = scipy.sparse.diags_array(roots) @ factor.matrix[:first]
-    dyke = factor.whiten(
-        likeliest_dyke(moved, weighted, roots * before[:first], coverage.spacing)
-    )
+    dyke = likeliest_dyke(errors.taken_from(anomalies), weighted, coverage.spacing)
+    of_dyke = factor.whiten(dyke.columns(moved.place))
     design = scipy.sparse.hstack(
-        [of_errors, np.column_stack([dyke, by_lag, plane])], "csr"
+        [of_errors, np.column_stack([of_dyke, by_lag, plane])], "csr"
     )
     white = factor.whiten(moved.value) + errors.lag * by_lag
     equations = NormalEquations.of(design, white, weights).with_free(plane.shape[1])
     # Lines that all run one way say nothing of the lag, but it is shorter than they are.
     equations.matrix[-1, -1] += anomalies.extent**-2
 
-    kinds = np.repeat(np.arange(_GROUPS), (runs, runs, 2, dyke.shape[1], 1))
+    kinds = np.repeat(np.arange(_GROUPS), (runs, runs, 2, of_dyke.shape[1], 1))
     levels = _Levels(equations, kinds, np.eye(runs, len(kinds)))
     for kind, label in enumerate(labels, _GROUPS):
         for group in np.unique(label):
@@ -244,7 +266,6 @@ def fit_errors(
     levels, effects, steps = _with_steps(levels, errors, seek_steps)
     sizes = effects.sizes[: len(kinds)].copy()
     sizes[:runs] = levels.of_runs @ effects.sizes
-    sizes[kinds == _DYKE] = 0
     left = white - design @ np.pad(sizes, (0, plane.shape[1]))
     better = SystematicErrors(
         levels=sizes[:runs],
@@ -255,5 +276,6 @@ def fit_errors(
         steps=steps,
         priors=effects.priors,
         suspect=levels.likeliest_step(effects) if runs > 2 else -1,
+        dyke=replace(dyke, sizes=sizes[kinds == _DYKE]),
     )
     return better, float(weights @ (left - before) ** 2)

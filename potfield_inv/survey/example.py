@@ -16,7 +16,7 @@ HEIGHT, _FERRY_HEIGHT, _APART, _LENGTH, _HOME = 15, 35, 10, 160, -25 - 30j
 _SPEED, _CLIMB, _NOISE, _MAIN_FIELD = 5, 2, 0.1, 49_500
 #: The error in level of each flight, in nT.
 _LEVELS = 0, 14, -9
-_LINES_IN_FLIGHT, _START, _EVERY = 5, pd.Timestamp("2025-06-14 09:00"), 900
+_LINES_IN_FLIGHT, _START, _EVERY = 6, pd.Timestamp("2025-06-14 09:00"), 900
 
 
 def anomaly(easting: Array, northing: Array, upward: Array | float) -> Array:
@@ -39,9 +39,12 @@ def variation(seconds: Array) -> Array:
 
 
 def flight(number: int, rate: float = 5) -> pd.DataFrame:
-    """What truly happened, at `rate` readings a second, and what the drone was `doing`."""
+    """What truly happened, at `rate` readings a second, and what the drone was `doing`.
+
+    Each flight repeats the last line of the flight before, which ties their levels together.
+    """
     ends = [
-        complex(_APART * (number * _LINES_IN_FLIGHT + line), north)
+        complex(_APART * (number * (_LINES_IN_FLIGHT - 1) + line), north)
         for line in range(_LINES_IN_FLIGHT)
         for north in (0, _LENGTH)[:: (-1) ** line]
     ]

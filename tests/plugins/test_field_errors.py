@@ -220,7 +220,7 @@ def test_a_dyke_under_part_of_a_line_is_not_levelled_away():
     assert abs(gridder.line_errors_).max() < 0.03 * values.max()
 
 
-@pytest.mark.parametrize("degrees", [6, 12])
+@pytest.mark.parametrize("degrees", [0, 3, 6, 12])
 def test_a_dyke_nearly_along_the_lines_is_not_taken_for_errors_in_them(degrees):
     half = 150 * np.exp(1j * np.radians(degrees))
     ends = 60 + 63j - half, 60 + 63j + half

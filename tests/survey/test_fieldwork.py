@@ -66,7 +66,7 @@ def test_no_row_is_dropped_and_each_has_its_true_reason(survey):
     assert all(shares.loc[doing, reason] > 0.8 for doing, reason in reasons.items())
     assert (TRUE.doing[survey.rejected == ""] == "surveying").mean() > 0.99
     assert (survey.rejected[survey.raw == 0] == "impossible value").all()
-    assert (survey.line.nunique(), survey.flight.nunique()) == (15, 3)
+    assert (survey.line.nunique(), survey.flight.nunique()) == (18, 3)
 
 
 def test_positions_lie_between_the_fixes(survey):
@@ -81,7 +81,7 @@ def test_the_diurnal_variation_is_removed_but_not_the_bases_spike(survey):
 
 def test_the_map_and_its_account(result):
     assert missed(result.grid) < 0.1
-    assert (result.spacing, len(result.corrections)) == (2.5, 15)
+    assert (result.spacing, len(result.corrections)) == (2.5, 18)
     levels = result.readings.groupby("flight").levelling.mean()
     assert_allclose(levels - levels[1], [0, 14, -9], atol=4)
     assert result.uncertainty.shape == result.grid.shape
@@ -96,7 +96,7 @@ def test_the_height_is_the_surveys_own_and_the_table_can_be_edited(survey):
     )
     result = pfi.grid_survey(table)
     assert result.height == pytest.approx(example.HEIGHT, abs=0.1)
-    assert float(result.grid.easting.max()) < 450_050
+    assert float(result.grid.easting.max()) < 450_060
     assert "mine" in repr(result)
 
 

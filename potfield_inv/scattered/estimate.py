@@ -28,7 +28,7 @@ from potfield_inv.scattered.levelling import (
     levels_of_groups,
 )
 from potfield_inv.scattered.likelihood import Fitter
-from potfield_inv.scattered.model import NO_LEVELS, Model, RunLevels
+from potfield_inv.scattered.model import Model, RunLevels
 from potfield_inv.scattered.plane import Plane
 from potfield_inv.scattered.readings import AnyReadings, Points, Readings
 from potfield_inv.scattered.smoothing import SmoothMap
@@ -158,19 +158,20 @@ def _final_model(
     # track everywhere. So those errors may shrink, but not grow.
     track = model.track.present()
 
-    def refitted(start: Model, doubt: bool = True) -> Model:
-        fitted = fitter.fit(replace(start, track=track), anomalies, doubt)[0]
+    def refitted(start: Model) -> Model:
+        fitted = fitter.fit(replace(start, track=track), anomalies, doubt=True)[0]
         variances = np.minimum(fitted.track.variances, track.variances)
         return replace(fitted, track=track.with_variances(variances))
 
-    plain = replace(model, levels=RunLevels(model.levels.variances[:1]))
-    model = refitted(plain, doubt=False)
+    # Until the amplitude may vary, strong anomalies look like errors along the track. So the
+    # amplitude is found without those errors.
+    model = fitter.fit(model.field_alone, anomalies)[0]
     white = model.factor(anomalies, fitter.groups).whiten(anomalies.value)
     model = with_local_amplitude(model, anomalies.place, white, coverage, refitted)
     shallow, *deep = model.sources
     most = _MOST_VARIANCE * anomalies.value.var()
     deep = [replace(sources, layers=sources.layers.within(most)) for sources in deep]
-    return replace(model, sources=(shallow, *deep), levels=NO_LEVELS)
+    return replace(model, sources=(shallow, *deep))
 
 
 def estimate(given: Readings, known: Known, coverage: Coverage) -> Estimate:

@@ -27,7 +27,6 @@ from potfield_inv.scattered.dyke import Dyke, likeliest_dyke
 from potfield_inv.scattered.layout import Coverage
 from potfield_inv.scattered.model import NO_LEVELS, Model
 from potfield_inv.scattered.smoothing import Smoother
-from potfield_inv.scattered.track_noise import NO_TRACK_NOISE
 from potfield_inv.scattered.tracks import TrackReadings
 
 #: With more lines than this, their equations are too many to solve whole.
@@ -172,12 +171,6 @@ def _weights(squares: Array, place: Array, smoother: Smoother) -> Array:
     return _CONSISTENT * (TAILS + 1) / (TAILS * local + squares)
 
 
-def _field_alone(model: Model) -> Model:
-    """For first estimates. The model's errors along the track have taken up part of what is
-    sought, so they are left out."""
-    return replace(model, levels=NO_LEVELS, track=NO_TRACK_NOISE)
-
-
 def levels_of_groups(
     anomalies: TrackReadings,
     groups: Groups,
@@ -194,7 +187,7 @@ def levels_of_groups(
     kinds = np.repeat(
         np.arange(len(labels)), [len(np.unique(label)) for label in labels]
     )
-    factor = _field_alone(model).factor(anomalies, groups)
+    factor = model.field_alone.factor(anomalies, groups)
     plane, white = factor.whiten(_regional(anomalies)), factor.whiten(anomalies.value)
     columns = factor.whiten(scipy.sparse.csr_array(of_runs)[anomalies.run])
     design, weights = scipy.sparse.hstack([columns, plane], "csr"), np.ones(len(white))
@@ -210,7 +203,7 @@ def first_dyke(
     anomalies: TrackReadings, groups: Groups, model: Model, coverage: Coverage
 ) -> Dyke:
     """A first estimate, by least squares."""
-    factor = _field_alone(model).factor(anomalies, groups)
+    factor = model.field_alone.factor(anomalies, groups)
     first = len(groups.take(coverage.between_lines(groups.steps)).targets)
     dyke = likeliest_dyke(anomalies, factor.matrix[:first], coverage.spacing)
     columns = factor.whiten(dyke.columns(anomalies.place))

@@ -205,6 +205,11 @@ class Model:
         return Model(white, tuple(sources), track, levels)
 
     @property
+    def field_alone(self) -> "Model":
+        """With no errors but white noise, for first estimates of what the others took up."""
+        return replace(self, levels=NO_LEVELS, track=NO_TRACK_NOISE)
+
+    @property
     def noise(self) -> float:
         """The white noise's mean variance in readings of unit weight."""
         return float(self.white.variances.sum())

@@ -154,14 +154,11 @@ def _final_model(
     if not anomalies.value.any():
         return model
     report("Fitting the local amplitude")
-    # These fits heed the strongest anomalies, whose misfit must not pass for errors along the
-    # track everywhere. So those errors may shrink, but not grow.
-    track = model.track.present()
+    track = model.track
 
     def refitted(start: Model) -> Model:
         fitted = fitter.fit(replace(start, track=track), anomalies, doubt=True)[0]
-        variances = np.minimum(fitted.track.variances, track.variances)
-        return replace(fitted, track=track.with_variances(variances))
+        return replace(fitted, track=fitted.track.present())
 
     # Until the amplitude may vary, strong anomalies look like errors along the track. So the
     # amplitude is found without those errors.

@@ -36,7 +36,7 @@ from potfield_inv.scattered.strike import with_local_strike
 from potfield_inv.scattered.tracks import TrackReadings
 
 #: The errors and the variances are fitted in turn at most this many times.
-_MOST_TURNS = 6
+_MOST_TURNS = 8
 #: They have settled when the χ² of their change is under this share of the readings' own.
 _SETTLED = 1e-3
 #: The finest readings add little to the errors. This many are used, or this share if more.
@@ -148,16 +148,23 @@ def _levelled(
 
 
 def _final_model(
-    model: Model, anomalies: Readings, fitter: Fitter, coverage: Coverage
+    model: Model,
+    anomalies: Readings,
+    errors: SystematicErrors | None,
+    fitter: Fitter,
+    coverage: Coverage,
 ) -> Model:
     """With the local amplitude, for readings whose systematic errors are out."""
     if not anomalies.value.any():
         return model
     report("Fitting the local amplitude")
-    track = model.track
+    track, unexplained = (
+        model.track,
+        errors.less_dyke(anomalies) if errors else anomalies,
+    )
 
     def refitted(start: Model) -> Model:
-        fitted = fitter.fit(replace(start, track=track), anomalies, doubt=True)[0]
+        fitted = fitter.fit(replace(start, track=track), unexplained, doubt=True)[0]
         return replace(fitted, track=fitted.track.present())
 
     # Until the amplitude may vary, strong anomalies look like errors along the track. So the
@@ -198,7 +205,7 @@ def estimate(given: Readings, known: Known, coverage: Coverage) -> Estimate:
                 return estimate(given, level, coverage)
     regional = Plane.under(readings)
     anomalies = regional.taken_from(readings)
-    model = striking = _final_model(model, anomalies, fitter, coverage)
+    model = striking = _final_model(model, anomalies, errors, fitter, coverage)
     if isinstance(anomalies, TrackReadings):
         report("Following the strike")
         striking = with_local_strike(model, anomalies, groups, coverage)

@@ -26,6 +26,7 @@ from potfield_inv.estimation.variances import DOUBTED
 from potfield_inv.scattered.dyke import Dyke, likeliest_dyke
 from potfield_inv.scattered.layout import Coverage
 from potfield_inv.scattered.model import NO_LEVELS, Model
+from potfield_inv.scattered.readings import AnyReadings
 from potfield_inv.scattered.smoothing import Smoother
 from potfield_inv.scattered.tracks import TrackReadings
 
@@ -76,11 +77,13 @@ class SystematicErrors:
         moved = readings.moved_back(self.lag)
         return replace(moved, value=readings.value - self.at(readings))
 
+    def less_dyke(self, readings: AnyReadings) -> AnyReadings:
+        of_dyke = self.dyke.at(readings.place) if self.dyke else 0
+        return replace(readings, value=readings.value - of_dyke)
+
     def unexplained(self, readings: TrackReadings) -> TrackReadings:
         """What the errors and the dyke leave, to which the variances are fitted."""
-        mended = self.taken_from(readings)
-        of_dyke = self.dyke.at(mended.place) if self.dyke else 0
-        return replace(mended, value=mended.value - of_dyke)
+        return self.less_dyke(self.taken_from(readings))
 
 
 def _design(readings: TrackReadings, runs: int) -> "scipy.sparse.csr_array":

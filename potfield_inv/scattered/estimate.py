@@ -36,7 +36,7 @@ from potfield_inv.scattered.strike import with_local_strike
 from potfield_inv.scattered.tracks import TrackReadings
 
 #: The errors and the variances are fitted in turn at most this many times.
-_MOST_TURNS = 8
+_MOST_TURNS = 6
 #: They have settled when the χ² of their change is under this share of the readings' own.
 _SETTLED = 1e-3
 #: The finest readings add little to the errors. This many are used, or this share if more.

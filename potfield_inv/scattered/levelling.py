@@ -22,7 +22,7 @@ from potfield_inv.estimation.least_squares import (
     NormalEquations,
     fit_effects,
 )
-from potfield_inv.estimation.variances import DOUBTED
+from potfield_inv.estimation.variances import DOUBTED, SMALL_GAIN
 from potfield_inv.scattered.dyke import Dyke, likeliest_dyke
 from potfield_inv.scattered.layout import Coverage
 from potfield_inv.scattered.model import NO_LEVELS, Model
@@ -214,6 +214,33 @@ def first_dyke(
     return replace(dyke, sizes=sizes)
 
 
+def _with_longer_step(
+    errors: SystematicErrors,
+    lag_before: float,
+    anomalies: TrackReadings,
+    groups: Groups,
+    model: Model,
+) -> tuple[SystematicErrors, float]:
+    """A line search: the lag's step is doubled while that gains log likelihood; and that gain.
+
+    The lag's column holds the readings' own noise, which makes the step too short.
+    """
+    step = errors.lag - lag_before
+    if not errors.lag:
+        return errors, 0
+    values = errors.unexplained(anomalies).value[: len(groups.targets)]
+
+    def cost(step: float) -> float:
+        factor = model.factor(anomalies.moved_back(lag_before + step), groups)
+        misfit = (TAILS + 1) / 2 * np.log1p(factor.whiten(values) ** 2 / TAILS)
+        return float(np.sum(misfit - np.log(factor.matrix.diagonal())))
+
+    first = least = cost(step)
+    while (trial := cost(2 * step)) < least - SMALL_GAIN:
+        step, least = 2 * step, trial
+    return replace(errors, lag=lag_before + step), first - least
+
+
 def fit_errors(
     errors: SystematicErrors,
     anomalies: TrackReadings,
@@ -274,4 +301,5 @@ def fit_errors(
         suspect=levels.likeliest_step(effects) if runs > 2 else -1,
         dyke=replace(dyke, sizes=sizes[kinds == _DYKE]),
     )
-    return better, float(weights @ (left - before) ** 2)
+    better, gain = _with_longer_step(better, errors.lag, anomalies, between, model)
+    return better, float(weights @ (left - before) ** 2) + 2 * gain

@@ -15,15 +15,16 @@ import scipy
 from potfield_inv.base.types import Array
 from potfield_inv.scattered.tracks import TrackReadings
 
-#: The dyke is this many line spacings down, and has this many terms. Any shallower, or with more
-#: terms, it could take the shape of a step in level.
+#: The dyke is this many line spacings down, and has this many terms. Any shallower, or with
+#: more terms, it could take the shape of a step in level.
 _DEPTH, _TERMS = 2, 3
 #: From end to end it moves across the lines by about this many of its depths. One that crosses
 #: more lines looks like no error of theirs.
 _SLANTS = range(-7, 8)
 #: It is judged by the readings within this many of its depths, and placed to this share of one.
 _REACH, _CLOSE = 5, 0.02
-#: The search is quick with no more readings than this. In a larger survey one dyke matters less.
+#: The search is quick with no more readings than this. In a larger survey, one dyke
+#: matters less.
 _MOST_READINGS = 3000
 
 

@@ -143,7 +143,7 @@ def test_commands_say_which_columns_they_took(run, tmp_path):
 
 
 def test_with_no_header_degrees_in_either_order_are_asked_about(saved):
-    rows = np.random.default_rng(0).uniform(0, 0.01, (50, 3)) + (51.5, 7.1, 49e3)
+    rows = np.random.default_rng(0).uniform(0, 0.01, (50, 3)) + np.r_[51.5, 7.1, 49e3]
     path = saved("\n".join(" ".join(map(str, row)) for row in rows))
     with pytest.warns(pfi.PotfieldWarning, match="Is the latitude first"):
         pfi.read_points(path, crs=4326)

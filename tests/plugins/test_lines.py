@@ -1,8 +1,10 @@
 """From raw lines to a lower map: levelling, lag, spikes and error bars."""
 
+import harmonica as hm
 import numpy as np
 import pandas as pd
 import pytest
+import scipy
 from numpy.testing import assert_allclose, assert_array_equal
 from surveys import LAG, flown, small_bodies, spoiled
 from synthetic import error, magnetic, magnetic_at, nodes
@@ -35,6 +37,24 @@ def test_each_error_is_found(mended):
     assert mended.heading_error_ == pytest.approx(3, rel=0.25)
     assert_array_equal(mended.spikes_, SPIKES)
     assert np.std(mended.line_errors_ - ERRORS) < 0.25 * ERRORS.std()
+
+
+def test_a_few_small_objects_in_filtered_noise_show_the_lag():
+    rng, along, lag = np.random.default_rng(0), np.arange(0, 20, 0.25), 0.45
+    ways = np.repeat((-1) ** np.arange(40), len(along))
+    east, north = (
+        np.repeat(np.arange(40) / 2, len(along)),
+        10 + ways * np.tile(along - 10, 40),
+    )
+    places = *rng.uniform(2, 18, (2, 5)), np.zeros(5)
+    moments = np.outer(hm.magnetic_angles_to_vec(0.3, 60, 0), np.ones(5))
+    field = hm.dipole_magnetic(
+        (east, north - lag * ways, 1.1 + 0 * east), places, moments, "b"
+    )
+    noise = scipy.ndimage.gaussian_filter1d(rng.normal(0, 1, len(east)), 1.5)
+    values = hm.total_field_anomaly(field, 60, 0) + noise
+    gridder = pfi.SpectralGridder().fit((east, north, 1.1), values, lines=east)
+    assert gridder.lag_ == pytest.approx(lag, rel=0.2)
 
 
 def test_the_table_holds_what_was_taken_out(mended):

@@ -24,6 +24,7 @@ from potfield_inv.scattered.layout import Coverage
 from potfield_inv.scattered.levelling import (
     SystematicErrors,
     first_dyke,
+    first_lag,
     fit_errors,
     levels_of_groups,
 )
@@ -139,8 +140,9 @@ def _levelled(
             readings.first(count), coarse, model, known.labels, smoother
         )
         readings = replace(readings, value=readings.value - of_groups[readings.run])
-    dyke = first_dyke(readings.first(count), coarse, model, coverage)
-    errors, model = settled(replace(errors, dyke=dyke), model)
+    lag = first_lag(readings.first(count), coarse, model, coverage)
+    dyke = first_dyke(readings.first(count).moved_back(lag), coarse, model, coverage)
+    errors, model = settled(replace(errors, lag=lag, dyke=dyke), model)
     mended = _without_regional(errors.unexplained(readings))
     if swinging := _with_swing(model, mended, fitter):
         errors, model = settled(errors, swinging)

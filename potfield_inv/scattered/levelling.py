@@ -15,14 +15,14 @@ import scipy
 
 from potfield_inv.base.numerics import TINY
 from potfield_inv.base.types import Array
-from potfield_inv.estimation.groups import Groups
+from potfield_inv.estimation.groups import TARGETS, Groups
 from potfield_inv.estimation.least_squares import (
     TAILS,
     Effects,
     NormalEquations,
     fit_effects,
 )
-from potfield_inv.estimation.variances import DOUBTED, SMALL_GAIN
+from potfield_inv.estimation.variances import BELIEVED, DOUBTED
 from potfield_inv.scattered.dyke import Dyke, likeliest_dyke
 from potfield_inv.scattered.layout import Coverage
 from potfield_inv.scattered.model import NO_LEVELS, Model
@@ -36,6 +36,8 @@ MOST_LINES = 3000
 _OFFSET, _DRIFT, _HEADING, _DYKE, _LAG, _GROUPS = range(6)
 #: The lag's column is a finite difference over this share of the depth to the sources.
 _NUDGE = 1e-3
+#: These lags, in line spacings, are tried first, on up to this many readings.
+_LAGS, _MOST_SCANNED = np.linspace(-1, 1, 9), 15_000
 #: No ground is taken to be quieter than this share of what the model expects.
 _QUIETEST = 0.4
 #: A few reweightings settle the first estimate of the groups' levels.
@@ -202,6 +204,26 @@ def levels_of_groups(
     return of_runs @ fit_effects(equations, kinds).sizes
 
 
+def first_lag(
+    anomalies: TrackReadings, groups: Groups, model: Model, coverage: Coverage
+) -> float:
+    """The likeliest of a few lags, by Student's distribution.
+
+    Gauss and Newton's method alone cannot find a lag that is as long as the anomalies are wide.
+    """
+    between = groups.take(coverage.between_lines(groups.steps))
+    between = between.take(np.s_[: _MOST_SCANNED // TARGETS])
+    values = anomalies.value[: len(between.targets)]
+
+    def cost(lag: float) -> float:
+        factor = model.factor(anomalies.moved_back(lag), between)
+        misfit = (TAILS + 1) / 2 * np.log1p(factor.whiten(values) ** 2 / TAILS)
+        price = BELIEVED if lag else 0
+        return price + float(np.sum(misfit - np.log(factor.matrix.diagonal())))
+
+    return float(min(np.unique(coverage.spacing * _LAGS), key=cost))
+
+
 def first_dyke(
     anomalies: TrackReadings, groups: Groups, model: Model, coverage: Coverage
 ) -> Dyke:
@@ -212,33 +234,6 @@ def first_dyke(
     columns = factor.whiten(dyke.columns(anomalies.place))
     sizes = np.linalg.lstsq(columns, factor.whiten(anomalies.value))[0]
     return replace(dyke, sizes=sizes)
-
-
-def _with_longer_step(
-    errors: SystematicErrors,
-    lag_before: float,
-    anomalies: TrackReadings,
-    groups: Groups,
-    model: Model,
-) -> tuple[SystematicErrors, float]:
-    """A line search: the lag's step is doubled while that gains log likelihood; and that gain.
-
-    The lag's column holds the readings' own noise, which makes the step too short.
-    """
-    step = errors.lag - lag_before
-    if not errors.lag:
-        return errors, 0
-    values = errors.unexplained(anomalies).value[: len(groups.targets)]
-
-    def cost(step: float) -> float:
-        factor = model.factor(anomalies.moved_back(lag_before + step), groups)
-        misfit = (TAILS + 1) / 2 * np.log1p(factor.whiten(values) ** 2 / TAILS)
-        return float(np.sum(misfit - np.log(factor.matrix.diagonal())))
-
-    first = least = cost(step)
-    while (trial := cost(2 * step)) < least - SMALL_GAIN:
-        step, least = 2 * step, trial
-    return replace(errors, lag=lag_before + step), first - least
 
 
 def fit_errors(
@@ -301,5 +296,4 @@ def fit_errors(
         suspect=levels.likeliest_step(effects) if runs > 2 else -1,
         dyke=replace(dyke, sizes=sizes[kinds == _DYKE]),
     )
-    better, gain = _with_longer_step(better, errors.lag, anomalies, between, model)
-    return better, float(weights @ (left - before) ** 2) + 2 * gain
+    return better, float(weights @ (left - before) ** 2)

@@ -93,11 +93,13 @@ def without_doubtful(
     doubted: Array,
     least: Array | float = 0,
     free: Array | bool = True,
+    choices: int = 1,
 ) -> Array:
     """Take out those of the `doubted` components that chance could have given, one by one.
 
     Each is weighted by what it adds to the log likelihood when the others are fitted anew (the
-    likelihood-ratio test). So the answer changes smoothly with the data.
+    likelihood-ratio test). So the answer changes smoothly with the data. If the fit picked
+    each from several like `choices`, chance had as many tries (Bonferroni's correction).
     """
     # A component that is gone may not come back to stand in for the next.
     is_doubted = np.isin(np.arange(len(variances)), doubted)
@@ -112,7 +114,7 @@ def without_doubtful(
         without, cost = fit_variances(
             likelihood, variances * others, least, free & others
         )
-        gain = cost - likelihood.cost(variances)
+        gain = cost - likelihood.cost(variances) - np.log(choices)
         belief = ramp((gain - DOUBTED) / (BELIEVED - DOUBTED))
         variances = belief * variances + (1 - belief) * without
         free[each] = belief > 0

@@ -23,7 +23,6 @@ from potfield_inv.scattered.heights import (
 from potfield_inv.scattered.layout import Coverage
 from potfield_inv.scattered.levelling import (
     SystematicErrors,
-    first_dyke,
     first_lag,
     fit_errors,
     levels_of_groups,
@@ -141,8 +140,7 @@ def _levelled(
         )
         readings = replace(readings, value=readings.value - of_groups[readings.run])
     lag = first_lag(readings.first(count), coarse, model, coverage)
-    dyke = first_dyke(readings.first(count).moved_back(lag), coarse, model, coverage)
-    errors, model = settled(replace(errors, lag=lag, dyke=dyke), model)
+    errors, model = settled(replace(errors, lag=lag), model)
     mended = _without_regional(errors.unexplained(readings))
     if swinging := _with_swing(model, mended, fitter):
         errors, model = settled(errors, swinging)

@@ -144,23 +144,25 @@ def _with_steps(
 ) -> tuple[_Levels, Effects, list[int]]:
     """If they are sought, steps are added one by one for as long as each pays for itself.
 
-    A step also looks much like an offset in one of the lines beside it, as the field can take
-    up the difference. So a step that replaces the offsets is credited with their evidence.
+    A step also looks much like a dyke, or like an offset in one of the lines beside it, as the
+    field can take up the difference. So a step that replaces those rivals is credited with
+    their evidence.
     """
     steps, runs = list(before.steps), len(levels.of_runs)
     levels = reduce(_Levels.with_step, steps, levels)
     effects = fit_effects(levels.equations, levels.kinds, before.priors)
     while seek and runs > 2:
-        last = levels.likeliest_step(effects)
+        no_dyke = np.where(levels.kinds == _DYKE, 0, effects.priors)
+        last = levels.likeliest_step(levels.equations.solve(no_dyke))
         more = levels.with_step(last)
-        no_offsets = np.where(levels.kinds == _OFFSET, 0, effects.priors)
-        trial = fit_effects(more.equations, more.kinds, no_offsets)
+        is_rival = np.isin(levels.kinds, (_OFFSET, _DYKE))
+        no_rivals = np.where(is_rival, 0, effects.priors)
+        trial = fit_effects(more.equations, more.kinds, no_rivals)
         cost = levels.equations.cost(effects.priors)
         gain = cost - more.equations.cost(trial.priors)
         price = DOUBTED + np.log(runs)  # Of its size, and of its place.
-        if not trial.priors[:runs].any():
-            of_offsets = levels.equations.cost(no_offsets) - cost
-            price = max(price - of_offsets, 0)
+        without = np.where(is_rival & (trial.priors[:-1] == 0), 0, effects.priors)
+        price = max(price - (levels.equations.cost(without) - cost), 0)
         if last in steps or not trial.priors[-1] or gain < price:
             break
         levels, effects, steps = more, trial, [*steps, last]
@@ -222,18 +224,6 @@ def first_lag(
         return price + float(np.sum(misfit - np.log(factor.matrix.diagonal())))
 
     return float(min(np.unique(coverage.spacing * _LAGS), key=cost))
-
-
-def first_dyke(
-    anomalies: TrackReadings, groups: Groups, model: Model, coverage: Coverage
-) -> Dyke:
-    """A first estimate, by least squares."""
-    factor = model.field_alone.factor(anomalies, groups)
-    first = len(groups.take(coverage.between_lines(groups.steps)).targets)
-    dyke = likeliest_dyke(anomalies, factor.matrix[:first], coverage.spacing)
-    columns = factor.whiten(dyke.columns(anomalies.place))
-    sizes = np.linalg.lstsq(columns, factor.whiten(anomalies.value))[0]
-    return replace(dyke, sizes=sizes)
 
 
 def fit_errors(

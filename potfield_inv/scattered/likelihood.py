@@ -121,5 +121,8 @@ class Fitter:
         variances, cost = fit_variances(likelihood, start, least, free)
         if doubt:
             doubted = model.with_variances(variances).doubtful
-            variances = without_doubtful(likelihood, variances, doubted, least, free)
+            choices = max(len(model.track.lengths), 1)
+            variances = without_doubtful(
+                likelihood, variances, doubted, least, free, choices
+            )
         return model.with_variances(variances), cost

@@ -213,9 +213,13 @@ def dyke(east, north, start, end, depth):
     return ((2 * depth**2 - squared) * depth**3 / (squared + depth**2) ** 2.5).sum(-1)
 
 
-def test_a_dyke_under_part_of_a_line_is_not_levelled_away():
+@pytest.mark.parametrize(("end", "depth", "geology"), [(70, 6, 0), (90, 10, 0.2)])
+def test_a_dyke_under_part_of_a_line_is_not_levelled_away(end, depth, geology):
     east, north = SURVEY.east.values, SURVEY.north.values
-    values = dyke(east, north, 30j, 70 + 30j, 6) + dyke(east, north, 60j, 110 + 120j, 6)
+    values = dyke(east, north, 30j, end + 30j, depth) + geology * buried(
+        east, north, 10
+    )
+    values += dyke(east, north, 60j, 110 + 120j, 6)
     gridder = fitted(SURVEY.assign(value=values + 10 * SURVEY.noise))
     assert abs(gridder.line_errors_).max() < 0.03 * values.max()
 

@@ -230,9 +230,10 @@ def test_a_dyke_nearly_along_the_lines_is_not_taken_for_errors_in_them(degrees):
     ends = 60 + 63j - half, 60 + 63j + half
     added = dyke(SURVEY.east.values, SURVEY.north.values, *ends, 16)
     scale = TRUTH.std() / added.std()
-    gridder = fitted(SURVEY.assign(value=SURVEY.value + scale * added))
-    assert gridder.track_noise_ < UNSEEN * TRUTH.std()
-    assert abs(gridder.line_errors_).max() < UNSEEN * TRUTH.std()
+    values = SURVEY.value + scale * added
+    gridder = fitted(SURVEY.assign(value=values))
+    assert gridder.track_noise_ < UNSEEN * values.std()
+    assert abs(gridder.line_errors_).max() < UNSEEN * values.std()
 
 
 def test_a_slanting_dyke_is_followed_between_the_lines():

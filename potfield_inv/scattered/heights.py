@@ -103,12 +103,16 @@ def _steadied(readings: TrackReadings) -> Iterator[Readings]:
 
 
 def fits_better_level(anomalies: Readings, model: Model, fitter: Fitter) -> bool:
-    """The test alone, for readings whose systematic errors are out."""
+    """The test alone, for readings whose systematic errors are out.
+
+    Under a true drape the sources follow the ground, and that too favours a level survey. So
+    this needs as clear an advantage as such sources do.
+    """
     if np.ptp(anomalies.height) <= _NEGLIGIBLE * anomalies.extent:
         return False
     flat = replace(anomalies, height=np.full(len(anomalies), anomalies.height.mean()))
     logged, level = (fitter.fit(model, each)[1] for each in (anomalies, flat))
-    return level < logged - _ADVANTAGE
+    return level < logged - _DRAPED_ADVANTAGE
 
 
 def best_geometry(

@@ -7,6 +7,7 @@ The variances and the systematic errors depend on each other, so they are fitted
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -33,6 +34,7 @@ from potfield_inv.scattered.plane import Plane
 from potfield_inv.scattered.readings import AnyReadings, Points, Readings
 from potfield_inv.scattered.smoothing import SmoothMap
 from potfield_inv.scattered.strike import with_local_strike
+from potfield_inv.scattered.track_noise import TrackNoise
 from potfield_inv.scattered.tracks import TrackReadings
 
 #: The errors and the variances are fitted in turn at most this many times.
@@ -147,6 +149,23 @@ def _levelled(
     return replace(errors, levels=errors.levels + of_groups), model
 
 
+def _refitted(
+    start: Model, track: TrackNoise, anomalies: Readings, fitter: Fitter
+) -> Model:
+    """With errors along the track that are no larger than in `track`, or than the white noise.
+
+    This fit heeds the few places that fit worst. So it sees the small errors that show only on
+    a repeated line, but it would also take strong anomalies for large errors everywhere.
+    """
+    for allowed in (track, track.present()):
+        fitted = fitter.fit(replace(start, track=allowed), anomalies, doubt=True)[0]
+        most = np.maximum(allowed.variances, fitted.noise)
+        if (fitted.track.variances <= most).all():
+            break
+    variances = np.minimum(fitted.track.variances, most)
+    return replace(fitted, track=allowed.with_variances(variances).present())
+
+
 def _final_model(
     model: Model,
     anomalies: Readings,
@@ -158,15 +177,10 @@ def _final_model(
     if not anomalies.value.any():
         return model
     report("Fitting the local amplitude")
-    track, unexplained = (
-        model.track,
-        errors.less_dyke(anomalies) if errors else anomalies,
+    unexplained = errors.less_dyke(anomalies) if errors else anomalies
+    refitted = partial(
+        _refitted, track=model.track, anomalies=unexplained, fitter=fitter
     )
-
-    def refitted(start: Model) -> Model:
-        fitted = fitter.fit(replace(start, track=track), unexplained, doubt=True)[0]
-        return replace(fitted, track=fitted.track.present())
-
     # Until the amplitude may vary, strong anomalies look like errors along the track. So the
     # amplitude is found without those errors.
     model = fitter.fit(model.field_alone, anomalies)[0]

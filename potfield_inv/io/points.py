@@ -127,6 +127,14 @@ def _heights(others: pd.DataFrame, variable: str | None, for_grid: bool) -> list
     return heights if variable or set(data_columns(others)) - set(heights) else []
 
 
+def _warn_if_a_height(name: str) -> None:
+    if is_vertical(name) and name.lower() != "z":
+        warn(
+            f"The column {name!r} seems to be a height, but it was taken as the reading, as no "
+            "other column holds one. If that is right, name it with variable= (--variable)."
+        )
+
+
 def _could_be_degrees(table: pd.DataFrame, position: Position) -> bool:
     return could_be_degrees(table[position.x].dropna(), table[position.y].dropna())
 
@@ -217,6 +225,8 @@ def standardised(
     for name in found:
         if table[name].dtype.kind == "f":
             table[name] = _cleaned(table[name])
+    if not (variable or for_grid) and len(found) == 1:
+        _warn_if_a_height(found[0])
     variable = column_named(table, found[0]) if len(found) == 1 else None
 
     axes = ("longitude", "latitude") if unit == DEGREES else ("easting", "northing")

@@ -31,7 +31,9 @@ _SAMPLE = 400
 #: This many cells of a column are few, and so is this share of them.
 _FEW_CELLS, _FEW_SHARE = 5, 0.01
 _IN_METRES = re.compile(r"\s*-?[\d.]+ ?m\s*")
-_TIME = re.compile(r"([-/.\w]+[ T])?\d\d?:\d\d[\d:.]* ?([AP]M|Z|UTC|[-+][\d:]+)?")
+_TIME = re.compile(
+    r"(\w+ \w+ \d{4} |[-/.\w]+[ T])?\d\d?:\d\d[\d:.]* ?([AP]M|Z|UTC|[-+][\d:]+)?"
+)
 Splitter = Callable[[str], list[str]]
 
 

@@ -147,6 +147,18 @@ def test_spellings_of_the_time(read, survey, forms, hours):
     assert_allclose(found.reading, survey.reading[: len(FLIGHT)], atol=0.2)
 
 
+@pytest.mark.parametrize("form", ["%d %b %Y", "%B %d %Y"])
+def test_a_base_station_that_names_the_month(read, survey, form):
+    found = read(FLIGHT, with_times(BASE, f"{form} %H:%M:%S"))
+    assert_allclose(found.diurnal, survey.diurnal[: len(FLIGHT)], atol=1e-4)
+
+
+def test_a_height_is_not_taken_for_the_reading_in_silence(read):
+    with pytest.warns(pfi.PotfieldWarning) as said:
+        read(FLIGHT.assign(TMI=np.nan))
+    assert "'Altitude' seems to be a height" in str(said[0].message)
+
+
 def test_a_time_zone_is_used_if_written_and_else_asked_for(read, survey):
     right = survey.diurnal[: len(FLIGHT)]
     zoned = with_times(BASE, "%Y-%m-%d %H:%M:%S+02:00", hours=2)

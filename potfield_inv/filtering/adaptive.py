@@ -83,4 +83,5 @@ def blend_for(transform: GridTransform, wiener: Wiener) -> Blend:
     if blend.activity.sharpest < SHARP_ENOUGH:
         return blend
     left_out = blend.left_out(Filter(radial=True))
-    return replace(blend, rescued=rescue(left_out, transform, wiener.split))
+    rescued = rescue(left_out, transform, wiener.split, blend.activity.sharpest)
+    return replace(blend, rescued=rescued)

@@ -30,18 +30,19 @@ def warn_if_draped(grid: CheckedGrid) -> None:
 
 def warn_of_sources(split: Split, alpha: float | str) -> None:
     """Warn if the target lies near or below the shallowest sources."""
-    if split.keeps_shallow:
-        depth = split.shallow_depth()
-        outcome = "may be smoothed, and may ring"
-        if alpha == ADAPTIVE:
-            outcome = "are kept, but sharpened only part of the way"
-    elif isinstance(alpha, str) and split.distance:
-        # Their layers may have passed for a gridder's errors.
-        depth, outcome = likely_depth(split.model), "are not real there"
-        if not 0 < depth < split.distance:
-            return
-    else:
+    if not (split.belief or (isinstance(alpha, str) and split.distance)):
         return
+    # The nearest sources are the layers in doubt, as far as those are believed.
+    likely = likely_depth(split.model)
+    depth = likely + split.belief * min(split.shallow_depth() - likely, 0)
+    if not split.reaches_sources:
+        outcome = "are not real there"
+        if not (isinstance(alpha, str) and 0 < depth < split.distance):
+            return
+    elif alpha == ADAPTIVE:
+        outcome = "are kept, but sharpened only part of the way"
+    else:
+        outcome = "may be smoothed, and may ring"
     warn(
         f"Continuing {split.distance:g} m down seems to reach the sources, or nearly: the "
         f"spectrum puts some about {metres(depth)} below the survey. Their "

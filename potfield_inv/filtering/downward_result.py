@@ -212,7 +212,7 @@ class DownwardResult:
             rows["lines"] = (
                 f"{metres(self.line_spacing)} apart, azimuth {self.line_azimuth:.0f}°"
             )
-        if rescued := self._outcome.stabilised.rescued:
+        if (rescued := self._outcome.stabilised.rescued) and rescued.places:
             places = f"{rescued.places} place{'s' * (rescued.places > 1)}"
             rows["unsharpened"] = f"detail in {places}, too fine to continue"
         rows["largest gain"] = f"{self.max_gain:.3g}"

@@ -48,7 +48,9 @@ def level_at(
     error = errors.overall()
     variation = max(float(np.nanstd((-extended.plane).add(values))), TINY)
     resolution = resolution_of(wiener.response, distance, model.spacing, model.lines)
-    erased = split.keeps_shallow or bool(adapted.rescued and adapted.rescued.is_geology)
+    erased = split.reaches_sources or bool(
+        adapted.rescued and adapted.rescued.is_geology
+    )
     level = Level(distance, resolution.overall, error, error / variation, erased)
     return level, values, errors
 

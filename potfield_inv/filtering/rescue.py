@@ -23,15 +23,15 @@ SHARP_ENOUGH = 6.5
 #: Nodes a side over which an anomaly's energy is averaged: about the narrowest there can be.
 _WINDOW = 5
 #: An anomaly has this many times the energy that is left out on quiet ground, which is
-#: this percentile of the map.
+#: this percentile of the map. Its weight starts to rise at half of that.
 _ABOVE_NOISE, _QUIET_PERCENT = 16, 25
 #: A gridder's errors stand out as well, but as blemishes on stronger anomalies. So on an
 #: interpolated grid, one must have this many times the local energy in the last octave that
 #: was kept; and this many before it is surely no such error.
 _OVER_KEPT, _SURELY_OVER_KEPT = 3, 40
-#: What is left out goes back in full out to this many windows from an anomaly, and fades
-#: over as many again.
-_SURROUNDINGS = 1.5
+#: What is left out goes back in full over this many nodes a side around an anomaly, and fades
+#: over this many more.
+_SURROUNDINGS, _FADE = 14, 7
 
 
 @dataclass(frozen=True)
@@ -71,8 +71,13 @@ def _kept_energy(transform: GridTransform, split: Split) -> Array:
     return energy.rows()
 
 
-def rescue(left_out: Array, transform: GridTransform, split: Split) -> Rescue | None:
-    """The anomalies in what a filter `left_out`, if there are any."""
+def rescue(
+    left_out: Array, transform: GridTransform, split: Split, sharpest: float
+) -> Rescue | None:
+    """The anomalies in what a filter `left_out`, if there are any.
+
+    `sharpest` is as in `Activity`.
+    """
     values = transform.grid.values
     seen = np.isfinite(values)
     in_noise = np.where(seen, left_out * split.model.noise**-0.5, 0).astype(np.float32)
@@ -84,13 +89,13 @@ def rescue(left_out: Array, transform: GridTransform, split: Split) -> Rescue | 
     coherent = _coherent_energy(in_noise)
     # The outermost nodes hold the extension's errors too.
     inside = scipy.ndimage.minimum_filter(seen, _WINDOW, mode="constant")
-    found = sure = inside & (coherent > _ABOVE_NOISE * quiet)
-    if found.any() and split.model.is_interpolated:
-        kept = _kept_energy(transform, split)
-        sure = found & (coherent > _SURELY_OVER_KEPT * kept)
-        found = found & (coherent > _OVER_KEPT * kept)
+    kept = _kept_energy(transform, split) if split.model.is_interpolated else 0
+    excess = inside * coherent / np.maximum(_ABOVE_NOISE * quiet, _OVER_KEPT * kept)
+    found = ramp(2 * excess - 1) * ramp(sharpest - SHARP_ENOUGH)
     if not found.any():
         return None
-    windows_away = scipy.ndimage.distance_transform_edt(~found) / _WINDOW
-    weights = ramp(2 - windows_away / _SURROUNDINGS).astype(left_out.dtype)
-    return Rescue(weights, scipy.ndimage.label(weights == 1)[1], bool(sure.any()))
+    weights = scipy.ndimage.maximum_filter(found, _SURROUNDINGS + _FADE)
+    weights = scipy.ndimage.uniform_filter(weights, _FADE).astype(left_out.dtype)
+    is_geology = (found == 1) & (coherent > _SURELY_OVER_KEPT * kept)
+    places = scipy.ndimage.label(weights > 1 / 2)[1]
+    return Rescue(weights, places, bool(is_geology.any()))

@@ -83,6 +83,8 @@ class SpectrumModel:
     lowest: float
     #: The signal levels off below about this wavenumber.
     corner: float
+    #: Metres from the observations down to the ground, if that is known.
+    clearance: float | None = None
 
     def profile(
         self,

@@ -1,8 +1,14 @@
 """Which of a model's layers are signal, for a continuation by some distance.
 
 The fit knows nothing of the distance. Layers well below the target are continued to it,
-and those near it part of the way. Shallower ones are how a gridder's errors look, and are
-left out, unless they are too strong for that. Then they are geology, and are kept.
+and those near it part of the way. Shallower layers could be a gridder's errors or geology.
+So each layer has a weight, which is the share of it that is signal:
+
+    weight = resolved · (trusted + belief · (1 − trusted))
+
+A layer is `resolved` if the grid can show it and it lies under the ground, and `trusted` if it
+lies below the target. The `belief` that the other layers are geology grows with their
+strength. Every factor changes smoothly with the distance, and so does the map.
 """
 
 from dataclasses import dataclass, replace
@@ -31,6 +37,12 @@ _MOST_LEFT_OUT = 0.2
 #: Or, where no gridder can be blamed, if they have this many times the variance of the noise.
 #: Bridging scattered blanks makes some noise look like a layer.
 _OVER_NOISE = 4
+#: The belief in shallow layers rises from none to full between these multiples of either limit,
+#: in variance.
+_DOUBTED_AND_BELIEVED = (0.5, 2)
+#: A layer is in the air, and is under the ground, at these shares of the clearance. A fit blurs
+#: depths, and a survey is not flown at one clearance.
+_UNDER_GROUND = (0.5, 0.8)
 #: This share of the field's deviation cannot be seen on a map.
 NEGLIGIBLE = 3e-4
 #: A gridder's weakening of a wave is undone up to a response this low; gridders differ.
@@ -55,7 +67,7 @@ class Powers:
     cross: Array
 
 
-def _between(value: Array, limits: tuple[float, float]) -> Array:
+def _between(value: Array, limits: tuple[float, float] | Array) -> Array:
     return ramp((value - limits[0]) / (limits[1] - limits[0]))
 
 
@@ -65,8 +77,12 @@ class Split:
 
     model: SpectrumModel
     distance: float = 0
-    #: Layers near or above the target are geology.
-    keeps_shallow: bool = False
+    #: From 0 to 1: how surely the layers near or above the target are geology.
+    belief: float = 0
+
+    @property
+    def reaches_sources(self) -> bool:
+        return self.belief > 1 / 2
 
     @property
     def _may_be_kinks(self) -> Array:
@@ -85,6 +101,8 @@ class Split:
             _between(cells, _KINK_CELLS),
             _between(cells, _RESOLVED_CELLS),
         )
+        if model.clearance:
+            deep *= _between(model.depths / model.clearance, _UNDER_GROUND)
         return deep * _between(model.strengths / model.noise, _ABOVE_NOISE)
 
     @property
@@ -98,7 +116,7 @@ class Split:
     @property
     def kept(self) -> Array:
         """The share of each layer that is signal."""
-        return self.resolved if self.keeps_shallow else self.resolved * self.trusted
+        return self.resolved * (self.trusted + self.belief * (1 - self.trusted))
 
     @property
     def lowered(self) -> Array:
@@ -194,34 +212,36 @@ class Split:
         return np.sqrt(at_grid), np.sqrt(at_target), unwanted, gridding
 
     def shallow_depth(self) -> float:
-        """The mean depth of the layers that are kept only by `keeps_shallow`."""
+        """The mean depth of the layers that are in doubt."""
         model = self.model
-        doubtful = self.resolved * (1 - self.trusted)
-        variances = doubtful * model.layer_variances
-        return float(np.exp(np.average(np.log(model.depths), weights=variances)))
+        variances = self.resolved * (1 - self.trusted) * model.layer_variances
+        return float(np.exp(np.average(np.log(model.depths), weights=variances + TINY)))
 
-    def erases_geology(self) -> bool:
-        """Whether the resolved layers that are left out are too strong to be errors."""
-        _, share, found = self.quadrature
-        other_noise = replace(self, keeps_shallow=True).quadrature[2].noise
-        total = found.signal + found.noise
-        shallow = np.maximum(found.noise - other_noise, 0)
-        # Only what stands above the other noise could have been kept.
-        lost = np.sum(share * shallow**2 / found.noise)
-        gained = np.sum(share * (found.cross - found.signal) ** 2 / total)
-        if lost > _MOST_LEFT_OUT**2 * gained:
-            return True
-        # With no gridder to blame, it is enough that they outweigh the noise.
-        negligible = NEGLIGIBLE**2 * np.sum(share * total)
-        removed = np.sum(share * shallow * (shallow / total) ** 2)
-        return not self.model.is_interpolated and bool(
-            removed > max(_OVER_NOISE * np.sum(share * other_noise), negligible)
-        )
+
+def _evidence_of_geology(cautious: Split) -> float:
+    """Above 1, the resolved layers that this split leaves out are too strong to be errors."""
+    _, share, found = cautious.quadrature
+    other_noise = replace(cautious, belief=1).quadrature[2].noise
+    total = found.signal + found.noise
+    shallow = np.maximum(found.noise - other_noise, 0)
+    # Only what stands above the other noise could have been kept.
+    lost = np.sum(share * shallow**2 / found.noise)
+    gained = np.sum(share * (found.cross - found.signal) ** 2 / total)
+    evidence = lost / (_MOST_LEFT_OUT**2 * gained + TINY)
+    if cautious.model.is_interpolated:
+        return float(evidence)
+    # With no gridder to blame, it is enough that they outweigh the noise.
+    negligible = NEGLIGIBLE**2 * np.sum(share * total)
+    removed = np.sum(share * shallow * (shallow / total) ** 2)
+    noise = max(_OVER_NOISE * np.sum(share * other_noise), negligible)
+    return float(max(evidence, removed / noise))
 
 
 def split_for(model: SpectrumModel, distance: float) -> Split:
-    """Leave the shallow layers out, unless that would erase geology."""
+    """With as much belief in the shallow layers as their strength gives."""
     cautious = Split(model, distance)
-    if distance and cautious.erases_geology():
-        return replace(cautious, keeps_shallow=True)
-    return cautious
+    if not distance:
+        return cautious
+    log_evidence = np.log(_evidence_of_geology(cautious) + TINY)
+    belief = float(_between(log_evidence, np.log(_DOUBTED_AND_BELIEVED)))
+    return replace(cautious, belief=belief) if belief else cautious

@@ -214,7 +214,7 @@ def estimate(given: Readings, known: Known, coverage: Coverage) -> Estimate:
         # A GPS's wander shows best between lines, and once their levels and the lag are out.
         if known.logged_heights is LoggedHeights.TEST and geometry.uses_heights:
             mended = _without_regional(readings)
-            if fits_better_level(mended, model, robust.between_lines(coverage)):
+            if fits_better_level(mended, model, fitter.between_lines(coverage)):
                 level = replace(known, logged_heights=LoggedHeights.IGNORE)
                 return estimate(given, level, coverage)
     regional = Plane.under(readings)

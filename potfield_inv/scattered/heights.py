@@ -30,6 +30,8 @@ _ADVANTAGE = 12
 #: Only level layers give an exactly harmonic field, and smooth ground hardly shows in readings.
 #: So layers that follow it need this much.
 _DRAPED_ADVANTAGE = 40
+#: No GPS wanders with a larger deviation than this, in metres.
+_MOST_WANDER = 10
 #: Jitter is smoothed out of a track by parabolas through this many readings (Savitzky-Golay).
 _JITTER_WINDOW = 15
 #: Jitter of under this share of the survey's extent is rounding, and is not worth a fit.
@@ -103,16 +105,16 @@ def _steadied(readings: TrackReadings) -> Iterator[Readings]:
 
 
 def fits_better_level(anomalies: Readings, model: Model, fitter: Fitter) -> bool:
-    """The test alone, for readings whose systematic errors are out.
+    """The test for a GPS's wander alone, on readings whose systematic errors are out.
 
-    Under a true drape the sources follow the ground, and that too favours a level survey. So
-    this needs as clear an advantage as such sources do.
+    A slow wander shows as a field that is no weaker where it was logged as higher. So the
+    `fitter` must not be a robust one, which lets each place have a strength of its own.
     """
-    if np.ptp(anomalies.height) <= _NEGLIGIBLE * anomalies.extent:
+    if not _NEGLIGIBLE * anomalies.extent < anomalies.height.std() < _MOST_WANDER:
         return False
     flat = replace(anomalies, height=np.full(len(anomalies), anomalies.height.mean()))
     logged, level = (fitter.fit(model, each)[1] for each in (anomalies, flat))
-    return level < logged - _DRAPED_ADVANTAGE
+    return level < logged - _ADVANTAGE
 
 
 def best_geometry(

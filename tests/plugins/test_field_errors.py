@@ -103,8 +103,9 @@ def test_a_swing_is_followed_in_time_although_the_rows_are_shuffled(clean):
     assert missed(gridder) < 2 * missed(clean)
 
 
-def test_the_wander_of_a_gps_is_said_and_not_used(clean):
-    table = SURVEY.assign(up=10 + 1.5 * smooth_noise(60))
+@pytest.mark.parametrize(("readings", "seed"), [(60, 1), (90, 2)])
+def test_the_wander_of_a_gps_is_said_and_not_used(clean, readings, seed):
+    table = SURVEY.assign(up=10 + 1.5 * smooth_noise(readings, seed))
     with pytest.warns(pfi.PotfieldWarning, match="GPS's wander"):
         gridder = fitted(table)
     assert not gridder.uses_heights_

@@ -15,6 +15,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import scipy
 
 from potfield_inv.base.numerics import TINY, ramp
 from potfield_inv.base.types import Array
@@ -156,10 +157,15 @@ class Split:
         return radial, (log_ratio * inside).sum(1) / np.maximum(inside.sum(1), 1)
 
     def crossover(self, margin: float = 0) -> float:
-        """The wavenumber beyond which the signal lies under exp(−margin) of the noise."""
+        """The wavenumber beyond which the signal lies under exp(−margin) of the noise.
+
+        It is the width of the band that a Wiener filter passes, on a logarithmic axis. That
+        moves smoothly even where the signal and the noise run side by side.
+        """
         radial, log_ratio = self._on_rings
-        still_to_come = np.maximum.accumulate(log_ratio[::-1])
-        return float(np.interp(-margin, still_to_come, radial[::-1]))
+        still_to_come = np.maximum.accumulate(log_ratio[::-1])[::-1]
+        passed = scipy.special.expit(still_to_come + margin)
+        return float(radial[0] * np.exp(np.trapezoid(passed, np.log(radial))))
 
     def noise_at_crossover(self) -> float:
         """The noise's power where it competes with the signal."""

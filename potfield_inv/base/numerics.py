@@ -11,6 +11,11 @@ TINY = 1e-300
 MOST_EXPONENT = 300
 
 
+def logistic(share: Array | float) -> Array:
+    """Like `ramp`, from 2% at zero to 98% at one. Its logarithm too changes gently."""
+    return np.asarray((1 + np.tanh(4 * (share - 1 / 2))) / 2)
+
+
 def ramp(share: ArrayLike) -> Array:
     """Rises from 0 to 1 as `share` does, with no kink at either end."""
     return np.sin(np.pi / 2 * np.clip(share, 0, 1)) ** 2

@@ -30,14 +30,14 @@ def warn_if_draped(grid: CheckedGrid) -> None:
 
 def warn_of_sources(split: Split, alpha: float | str) -> None:
     """Warn if the target lies near or below the shallowest sources."""
-    if not (split.belief or (isinstance(alpha, str) and split.distance)):
+    if not (split.reaches_sources or (isinstance(alpha, str) and split.distance)):
         return
     # The nearest sources are the layers in doubt, as far as those are believed.
     likely = likely_depth(split.model)
     depth = likely + split.belief * min(split.shallow_depth() - likely, 0)
     if not split.reaches_sources:
         outcome = "are not real there"
-        if not (isinstance(alpha, str) and 0 < depth < split.distance):
+        if not 0 < depth < split.distance:
             return
     elif alpha == ADAPTIVE:
         outcome = "are kept, but sharpened only part of the way"

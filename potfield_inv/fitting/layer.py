@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from potfield_inv.base.numerics import ramp
+from potfield_inv.base.numerics import logistic
 from potfield_inv.base.types import Array
 
 #: Layers lie in this ratio of depths, which is closer than any spectrum can tell apart.
@@ -53,7 +53,7 @@ def layer_covariance(depth: float, squared_distance: Array, rise: Array) -> Arra
 
 def trust(depths: Array, distance: Array | float) -> Array:
     """From 0 to 1: how surely each layer lies below a target this far down."""
-    return ramp((depths / distance - _TRUSTED[0]) / (_TRUSTED[1] - _TRUSTED[0]))
+    return logistic((depths / distance - _TRUSTED[0]) / (_TRUSTED[1] - _TRUSTED[0]))
 
 
 def lowered(depths: Array, distance: Array | float) -> Array:

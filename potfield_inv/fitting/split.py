@@ -17,7 +17,7 @@ from functools import cached_property
 import numpy as np
 import scipy
 
-from potfield_inv.base.numerics import TINY, ramp
+from potfield_inv.base.numerics import TINY, logistic, ramp
 from potfield_inv.base.types import Array
 from potfield_inv.fitting.layer import lowered, most_log_gain, trust
 from potfield_inv.fitting.model import Profile, SpectrumModel, sampled
@@ -68,7 +68,7 @@ class Powers:
     cross: Array
 
 
-def _between(value: Array, limits: tuple[float, float] | Array) -> Array:
+def _between(value: Array, limits: tuple[float, float]) -> Array:
     return ramp((value - limits[0]) / (limits[1] - limits[0]))
 
 
@@ -249,5 +249,6 @@ def split_for(model: SpectrumModel, distance: float) -> Split:
     if not distance:
         return cautious
     log_evidence = np.log(_evidence_of_geology(cautious) + TINY)
-    belief = float(_between(log_evidence, np.log(_DOUBTED_AND_BELIEVED)))
-    return replace(cautious, belief=belief) if belief else cautious
+    doubted, believed = np.log(_DOUBTED_AND_BELIEVED)
+    belief = logistic((log_evidence - doubted) / (believed - doubted))
+    return replace(cautious, belief=float(belief))

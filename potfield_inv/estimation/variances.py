@@ -17,7 +17,7 @@ _RIDGE = 1e-7
 #: The most steps of scoring, and the shares of a step that are tried in turn.
 _MOST_STEPS, _STEP_SHARES = 25, (1, 0.7, 0.3, 0.1)
 #: A gain in log likelihood of less than this has no statistical meaning.
-_SMALL_GAIN = 0.5
+SMALL_GAIN = 0.5
 #: A term is believed not at all, and wholly, if it gains this much log likelihood. For a single
 #: unknown that is about three and four standard errors.
 DOUBTED, BELIEVED = 3, 6
@@ -75,7 +75,7 @@ def fit_variances(
             if (trial_cost := likelihood.cost(trial)) < cost:
                 variances, cost = trial, trial_cost
                 break
-        if before - cost < _SMALL_GAIN:
+        if before - cost < SMALL_GAIN:
             break
     return variances, cost
 

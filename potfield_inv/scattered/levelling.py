@@ -22,7 +22,7 @@ from potfield_inv.estimation.least_squares import (
     NormalEquations,
     fit_effects,
 )
-from potfield_inv.estimation.variances import BELIEVED, DOUBTED
+from potfield_inv.estimation.variances import BELIEVED, DOUBTED, SMALL_GAIN
 from potfield_inv.scattered.dyke import Dyke, likeliest_dyke
 from potfield_inv.scattered.layout import Coverage
 from potfield_inv.scattered.model import NO_LEVELS, Model
@@ -146,7 +146,7 @@ def _with_steps(
 
     A step also looks much like a dyke, or like an offset in one of the lines beside it, as the
     field can take up the difference. So a step that replaces those rivals is credited with
-    their evidence.
+    their evidence. If it does no better than they do, the readings are left as they are.
     """
     steps, runs = list(before.steps), len(levels.of_runs)
     levels = reduce(_Levels.with_step, steps, levels)
@@ -162,7 +162,7 @@ def _with_steps(
         gain = cost - more.equations.cost(trial.priors)
         price = DOUBTED + np.log(runs)  # Of its size, and of its place.
         without = np.where(is_rival & (trial.priors[:-1] == 0), 0, effects.priors)
-        price = max(price - (levels.equations.cost(without) - cost), 0)
+        price = max(price - (levels.equations.cost(without) - cost), SMALL_GAIN)
         if last in steps or not trial.priors[-1] or gain < price:
             break
         levels, effects, steps = more, trial, [*steps, last]

@@ -45,7 +45,7 @@ _SETTLED = 1e-3
 _ENOUGH, _LEAST_SHARE = 30_000, 1 / 6
 #: A swing must raise the log likelihood by this much, as it is chosen among many periods.
 _SWING_ADVANTAGE = 25
-#: The deep layers may vary this many times as much as the readings do.
+#: The layers may vary this many times as much as the readings do.
 _MOST_VARIANCE = 3
 
 
@@ -183,13 +183,11 @@ def _final_model(
     )
     # Until the amplitude may vary, strong anomalies look like errors along the track. So the
     # amplitude is found without those errors.
-    model = fitter.fit(model.field_alone, anomalies)[0]
+    most = _MOST_VARIANCE * anomalies.value.var()
+    model = fitter.fit(model.field_alone, anomalies)[0].within(most)
     white = model.factor(anomalies, fitter.groups).whiten(anomalies.value)
     model = with_local_amplitude(model, anomalies.place, white, coverage, refitted)
-    shallow, *deep = model.sources
-    most = _MOST_VARIANCE * anomalies.value.var()
-    deep = [replace(sources, layers=sources.layers.within(most)) for sources in deep]
-    return replace(model, sources=(shallow, *deep))
+    return model.within(most)
 
 
 def estimate(given: Readings, known: Known, coverage: Coverage) -> Estimate:

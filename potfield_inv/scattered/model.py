@@ -204,6 +204,11 @@ class Model:
         )
         return Model(white, tuple(sources), track, levels)
 
+    def within(self, variance: float) -> "Model":
+        """See `Layers.within`."""
+        weaker = (replace(s, layers=s.layers.within(variance)) for s in self.sources)
+        return replace(self, sources=tuple(weaker))
+
     @property
     def field_alone(self) -> "Model":
         """With no errors but white noise, for first estimates of what the others took up."""

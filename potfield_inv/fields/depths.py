@@ -87,7 +87,7 @@ def source_depths(
         misfit = sum(line(*run)[0] for run in runs)
         return misfit + _STRETCH_COST * np.log(clear) * len(runs)
 
-    if segments is None or isinstance(segments, int):
+    if segments is None or isinstance(segments, int | np.integer):
         counts = (
             range(1, _MOST_SEGMENTS + 1)
             if segments is None

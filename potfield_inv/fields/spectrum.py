@@ -4,6 +4,7 @@ import xarray as xr
 
 from potfield_inv.base.docstrings import documented
 from potfield_inv.base.threads import use_workers
+from potfield_inv.filtering.small import refitted_if_small
 from potfield_inv.fitting.fit import fit_grid
 from potfield_inv.fitting.split import Split
 from potfield_inv.fitting.summary import spectrum_table
@@ -43,5 +44,5 @@ def radial_spectrum(
     """
     with use_workers(workers):
         checked = check(grid, spacing, variable)
-        fit = fit_grid(checked)
+        fit = fit_grid(checked, refit=refitted_if_small)
         return spectrum_table(checked, fit, Split(fit.model))

@@ -17,6 +17,7 @@ from potfield_inv.extension.periodic import padded_shape
 from potfield_inv.filtering.extended import ExtendedGrid
 from potfield_inv.filtering.operation import Operation, Plan, Variant
 from potfield_inv.filtering.recording import record
+from potfield_inv.filtering.small import refitted_if_small
 from potfield_inv.filtering.stabilise import Stabilised, stabilise
 from potfield_inv.filtering.tiles import extend_in_tiles
 from potfield_inv.filtering.whole import extend_whole
@@ -156,7 +157,7 @@ def fit(grid: CheckedGrid, plan: Plan) -> Fit:
         "tilt": plan.tilt,
     }
     key = tuple(options.values())
-    fitted = grid.once(key, lambda: fit_grid(grid, **options))
+    fitted = grid.once(key, lambda: fit_grid(grid, refit=refitted_if_small, **options))
     period = padded_shape(grid.shape, grid.spacing, plan.reach)
     has_room = (np.divide(period, grid.shape) >= _ROOM_FOR_TAILS).all()
     if plan.padding == "predict" and has_room:

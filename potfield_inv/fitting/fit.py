@@ -1,5 +1,6 @@
 """The stage that tells a grid's signal from its noise, and finds its regional plane."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -25,6 +26,9 @@ _ROUNDING_SHARE = 1 / 8
 #: Nodes sampled along each side of a block of the far field. Blocks shrink with the share of
 #: the grid that has data, down to this share, as the sources cover its blanks too.
 _NODES_A_BLOCK, _LEAST_COVER = 6, 0.3
+
+#: Takes a grid, its model and any known noise, and gives a model.
+Refit = Callable[[CheckedGrid, SpectrumModel, float | None], SpectrumModel]
 
 
 @dataclass(frozen=True)
@@ -66,10 +70,12 @@ def fit_grid(
     noise: float | None = None,
     lines: StatedLines | None = None,
     tilt: Tilt = Tilt.IF_REGIONAL,
+    refit: Refit = lambda grid, model, noise: model,
 ) -> Fit:
-    """Fit the spectrum's model, and then the plane."""
+    """Fit the spectrum's model, let `refit` improve it, and then fit the plane."""
     report("Estimating the spectrum")
     spectrum, model = fit_spectrum(grid, thorough=thorough, noise=noise, lines=lines)
+    model = refit(grid, model, noise)
     plane, model = fit_regional(grid.values, model, spectrum.step, tilt)
     return Fit(spectrum, model, plane, noise)
 

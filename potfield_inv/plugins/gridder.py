@@ -8,7 +8,7 @@ import pandas as pd
 import verde
 from sklearn.utils.validation import check_is_fitted
 
-from potfield_inv.base.checks import one_of, positive, warn
+from potfield_inv.base.checks import non_negative, one_of, warn
 from potfield_inv.base.messages import metres
 from potfield_inv.base.threads import use_workers
 from potfield_inv.base.types import Array
@@ -195,7 +195,7 @@ class SpectralGridder(verde.base.BaseGridder):
             several kinds as the columns of a DataFrame, or as a dict or tuple of arrays.
         """
         readings, used = _readings(coordinates, data, weights)
-        noise = None if self.noise is None else positive("noise", self.noise)
+        noise = None if self.noise is None else non_negative("noise", self.noise)
         one_of("logged_heights", self.logged_heights, [*map(str, LoggedHeights)])
         known = Known(noise, LoggedHeights(self.logged_heights))
         for name in _OF_TRACKS:

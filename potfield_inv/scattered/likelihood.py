@@ -102,7 +102,7 @@ class Fitter:
         model = replace(model, sources=tuple(sources))
         least = np.zeros(len(model.variances))
         floor = _LEAST_NOISE * _variance(anomalies)
-        least[0] = self.noise**2 if self.noise else floor
+        least[0] = max(self.noise or 0, np.sqrt(floor)) ** 2
         if not anomalies.value.any():
             return model.with_variances(np.maximum(model.variances, least)), 0
         # A few small anomalies can matter more than the rest, so the sample must hold some.
@@ -116,7 +116,7 @@ class Fitter:
             self.tails,
         )
         start, free = model.variances, np.ones(len(least), bool)
-        if self.noise:
+        if self.noise is not None:
             start[0], free[0] = least[0], False
         variances, cost = fit_variances(likelihood, start, least, free)
         if doubt:

@@ -15,21 +15,23 @@ class Defect:
 
     Attributes
     ----------
-    kind : {"spike", "seam", "levelling", "lag", "border"}
+    kind : {"spike", "seam", "levelling", "lag", "border", "clipping"}
         What it is.
     mended : bool
         False if it could be geology, and so is left alone.
     size : float
         In the grid's units: a spike's height, a seam's step, the RMS of the stripes,
-        or the value that fills the border. A lag is the metres that each line is moved.
+        the value that fills the border, or the limit at which peaks were clipped. A lag is
+        the metres that each line is moved.
     easting, northing : array
-        In the grid's coordinates: a spike's node, a seam's ends, or an area's corners.
+        In the grid's coordinates: a spike's node, a seam's ends, the middle of each clipped
+        peak, or an area's corners.
     azimuth : float or None
         That of the seam or the lines, in degrees clockwise from grid north.
     spacing : float or None
         Metres between the lines. For levelling errors it is only rough.
     nodes : int or None
-        How many a spike or a border covers.
+        How many a spike, a border or the clipping covers.
     """
 
     kind: str

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 from potfield_inv.base.progress import listening, report
 from potfield_inv.defects.border import mend_border
+from potfield_inv.defects.clipping import mend_clipping
 from potfield_inv.defects.findings import Mend
 from potfield_inv.defects.lag import mend_lag
 from potfield_inv.defects.levelling import mend_levelling
@@ -48,6 +49,7 @@ def _repair(grid: CheckedGrid) -> Repair:
         if skipped:
             return Repair(grid, blanked.then(mend_spikes), skipped)
         # Shifting the lines would bend a seam, and smear a spike.
+        blanked = blanked.then(mend_clipping)
         mend = blanked.then(mend_seams).then(mend_spikes).then(mend_lag)
     mend = mend.then(mend_levelling)
     before = blanked.grid

@@ -17,7 +17,7 @@ from potfield_inv.grids.restore import Label, drawn_lattice, restore
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_NEED_THE_WHOLE = ("seam", "lag", "levelling")
+_NEED_THE_WHOLE = ("seam", "lag", "levelling", "clipping")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -99,7 +99,7 @@ class Defects:
 
 def _skipped_row(defects: Defects) -> dict[str, str]:
     why = defects._repair.skipped
-    return {"not checked": f"seams, lag and levelling, as {why}"} if why else {}
+    return {"not checked": f"seams, lag, levelling and clipping, as {why}"} if why else {}
 
 
 def repair_parameters(defects: Defects | None) -> dict[str, str]:

@@ -46,6 +46,9 @@ def _sentence(defect: Defect, units: str | None, decimals: int) -> str:
             lines = f"about {metres(defect.spacing or 0)} wide at {azimuth}"
             area = f"between {first} and {_place(defect, 2, decimals)}"
             return f"stripes of {_amount(defect.size, units)} RMS, {lines}, {area}"
+        case "clipping":
+            limit = f"{defect.size:g} {units or ''}".rstrip()
+            return f"{defect.nodes:,} nodes are cut off at {limit}"
         case "lag":
             lines = f"{metres(defect.spacing or 0)} apart at {azimuth}"
             return f"{metres(defect.size)} each way, on alternate lines {lines}"
@@ -84,6 +87,7 @@ def in_brief(defects: Sequence[Defect]) -> str:
     """One line of plain ASCII, which any file format can hold."""
     counts = Counter(defect.kind for defect in defects)
     parts = [_count(counts[kind], kind) for kind in _PLURALS if counts[kind]]
+    parts += ["clipped peaks"] * bool(counts["clipping"])
     parts += ["levelling stripes"] * bool(counts["levelling"])
     parts += [f"a lag of {metres(d.size)}" for d in defects if d.kind == "lag"]
     parts += [

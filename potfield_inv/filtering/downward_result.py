@@ -19,6 +19,7 @@ from potfield_inv.filtering.uncertainty import ErrorBudget
 from potfield_inv.filtering.wiener import Wiener
 from potfield_inv.fitting.fit import Fit
 from potfield_inv.fitting.periodogram import SHORTEST_SIDE
+from potfield_inv.fitting.resampling import Resampling
 from potfield_inv.fitting.split import Split, split_for
 from potfield_inv.fitting.summary import noise_level, spectrum_table
 from potfield_inv.grids.checked import CheckedGrid
@@ -212,6 +213,10 @@ class DownwardResult:
             rows["lines"] = (
                 f"{metres(self.line_spacing)} apart, azimuth {self.line_azimuth:.0f}°"
             )
+        used = self._outcome.extended.fit
+        if used and isinstance(old := used.model.origin, Resampling):
+            cells = " by ".join(map(metres, old.spacing[::-1]))
+            rows["resampled"] = f"from cells of {cells}, which limit the resolution"
         if (rescued := self._outcome.stabilised.rescued) and rescued.places:
             places = f"{rescued.places} place{'s' * (rescued.places > 1)}"
             rows["unsharpened"] = f"detail in {places}, too fine to continue"

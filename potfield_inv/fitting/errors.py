@@ -8,6 +8,7 @@ import numpy as np
 from potfield_inv.base.numerics import whole_power
 from potfield_inv.base.types import Array, Spacing
 from potfield_inv.fitting.lines import FlightLines
+from potfield_inv.fitting.resampling import Resampling
 from potfield_inv.grids.wavenumbers import Wavenumbers
 
 #: Errors stay alike along a line over lengths in this ratio, from the window's down.
@@ -78,7 +79,15 @@ class Artefact:
         return np.exp(-2 * self.depth * k.radial) * np.square(1 - gridding) ** 2
 
 
-ErrorShape = LineError | Jitter | Artefact
+@dataclass(frozen=True)
+class OldNoise:
+    """The white noise of the nodes that a grid was resampled from."""
+
+    def power(self, k: Wavenumbers, gridding: Array | float) -> Array:
+        return np.square(gridding)
+
+
+ErrorShape = LineError | Jitter | Artefact | OldNoise
 
 
 def _widths(narrowest: float, widest: float) -> list[float]:
@@ -87,11 +96,13 @@ def _widths(narrowest: float, widest: float) -> list[float]:
 
 
 def error_shapes(
-    spacing: Spacing, steps: Spacing, lines: FlightLines | None
+    spacing: Spacing, steps: Spacing, origin: FlightLines | Resampling | None
 ) -> list[ErrorShape]:
     """Those to try on a grid whose periodogram has these `steps` along y and x."""
     shapes: list[ErrorShape] = []
-    if lines is None:
+    if isinstance(origin, Resampling):
+        return [OldNoise()]
+    if origin is None:
         for along, angle in enumerate((math.pi / 2, 0)):
             narrowest = _NARROWEST_STEPS * steps[along]
             widths = _widths(narrowest, math.pi / spacing[along] / 2)
@@ -102,9 +113,9 @@ def error_shapes(
                 for cells in _UNSEEN_SPACINGS
             ]
         return shapes
-    cos, sin = abs(math.cos(lines.angle)), abs(math.sin(lines.angle))
+    cos, sin = abs(math.cos(origin.angle)), abs(math.sin(origin.angle))
     narrowest = _NARROWEST_STEPS * (sin * steps[0] + cos * steps[1])
-    narrowest += _NARROWEST_OBLIQUE * lines.wavenumber * 2 * sin * cos
+    narrowest += _NARROWEST_OBLIQUE * origin.wavenumber * 2 * sin * cos
     widths = _widths(narrowest, _LENGTH_RATIO * math.pi / min(spacing))
-    shapes += [LineError(lines.angle, width) for width in widths]
+    shapes += [LineError(origin.angle, width) for width in widths]
     return shapes + [Artefact(cells * min(spacing)) for cells in _ARTEFACT_DEPTHS]

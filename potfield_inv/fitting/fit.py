@@ -12,6 +12,7 @@ from potfield_inv.fitting.line_finder import find_lines
 from potfield_inv.fitting.model import SpectrumModel
 from potfield_inv.fitting.periodogram import Periodogram, periodogram
 from potfield_inv.fitting.regional import Tilt, fit_regional
+from potfield_inv.fitting.resampling import find_resampling
 from potfield_inv.fitting.sources import Source
 from potfield_inv.fitting.whittle import fit_model
 from potfield_inv.grids.checked import CheckedGrid
@@ -55,12 +56,15 @@ def fit_spectrum(
     noise: float | None = None,
     lines: StatedLines | None = None,
 ) -> tuple[Periodogram, SpectrumModel]:
-    """Measure a grid's spectrum, find its lines, and fit the model."""
+    """Measure a grid's spectrum, find what it was interpolated from, and fit the model."""
     samples = grid.pyramid.samples(_THOROUGH_WINDOWS if thorough else _QUICK_WINDOWS)
     spectrum = periodogram(samples, grid.spacing)
-    found = find_lines(samples[1], spectrum, lines or StatedLines())
+    lines, found = lines or StatedLines(), None
+    if not lines.spacing and lines.angle is None:
+        found = find_resampling(samples[1][0], grid.spacing)
+    origin = found or find_lines(samples[1], spectrum, lines)
     rounding = _ROUNDING_SHARE * float(np.finfo(grid.dtype).eps * (grid.magnitude or 1))
-    return spectrum, fit_model(spectrum, found, noise=noise, rounding=rounding)
+    return spectrum, fit_model(spectrum, origin, noise=noise, rounding=rounding)
 
 
 def fit_grid(

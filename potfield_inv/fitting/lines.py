@@ -52,6 +52,10 @@ class FlightLines:
         along, across = k.components(self.angle)
         return [self.wavenumbers(along, each) for each in self._aliased(across)]
 
+    def is_made_up(self, k: Wavenumbers) -> Array:
+        """Whether the lines could not have shown these wavenumbers."""
+        return abs(k.components(self.angle)[1]) > self.wavenumber / 2
+
     def gridding_response(self, k: Wavenumbers) -> Array:
         """The share of a wave on the lines that the gridder gives to the wavenumber `k`.
 

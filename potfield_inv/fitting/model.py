@@ -10,6 +10,7 @@ from potfield_inv.base.types import Array, Spacing
 from potfield_inv.fitting.errors import ErrorShape
 from potfield_inv.fitting.layer import layer_powers, levelled_off
 from potfield_inv.fitting.lines import FlightLines, node_aliases
+from potfield_inv.fitting.resampling import Resampling
 from potfield_inv.grids.wavenumbers import Wavenumbers
 
 #: Noise is never taken to be weaker than this share of the strongest signal nearby; beyond
@@ -25,6 +26,9 @@ _FLOOR_FROM = 0.85
 #: which holds every alias.
 _SAMPLES, _TABLE_REACH = 2048, 4
 
+#: What a grid's nodes were interpolated from, or None if each was measured.
+Origin = FlightLines | Resampling | None
+
 
 def direction_terms(k: Wavenumbers, pivot: float) -> list[Array]:
     """cos 2θ, sin 2θ, cos 4θ and sin 4θ; and the same, fading out below the `pivot`."""
@@ -37,11 +41,11 @@ def direction_terms(k: Wavenumbers, pivot: float) -> list[Array]:
 
 
 def sampled(
-    k: Wavenumbers, spacing: Spacing, lines: FlightLines | None
+    k: Wavenumbers, spacing: Spacing, origin: Origin
 ) -> tuple[list[Wavenumbers], Array | float]:
     """The wavenumbers that a grid holds at `k`, and the share of each that it holds."""
-    if lines:
-        return lines.aliases(k), lines.gridding_response(k)
+    if origin:
+        return origin.aliases(k), origin.gridding_response(k)
     return node_aliases(k, spacing), 1.0
 
 
@@ -74,7 +78,7 @@ class SpectrumModel:
     #: The weights of `direction_terms` in the logarithm of every layer's power.
     directional: Array
     pivot: float
-    lines: FlightLines | None
+    origin: Origin
     #: The power of white noise.
     noise: float
     #: Other errors, each with its strength.
@@ -110,6 +114,10 @@ class SpectrumModel:
         )
         return Profile(top, np.log(power + TINY))
 
+    @property
+    def lines(self) -> FlightLines | None:
+        return self.origin if isinstance(self.origin, FlightLines) else None
+
     @cached_property
     def all_layers(self) -> Profile:
         return self.profile()
@@ -121,12 +129,12 @@ class SpectrumModel:
 
     @property
     def is_interpolated(self) -> bool:
-        """Whether the grid has lines, or lacks the white noise of a reading at each node."""
+        """Whether the grid has an `origin`, or lacks the white noise of a reading at each node."""
         radial = np.array(_FLOOR_FROM * np.pi / min(self.spacing))
         powers = layer_powers(self.depths, radial) * self.strengths
         is_white = self.depths < min(self.spacing)
         return bool(
-            self.lines or powers[~is_white].sum() > self.noise + powers[is_white].sum()
+            self.origin or powers[~is_white].sum() > self.noise + powers[is_white].sum()
         )
 
     def powers(self, k: Wavenumbers, *profiles: Profile) -> list[Array]:
@@ -150,7 +158,7 @@ class SpectrumModel:
 
     def total(self, k: Wavenumbers) -> Array:
         """What the grid holds, within a range over the noise that can be inverted."""
-        aliases, gridding = sampled(k, self.spacing, self.lines)
+        aliases, gridding = sampled(k, self.spacing, self.origin)
         layers = gridding**2 * sum(self.powers(a, self.all_layers)[0] for a in aliases)
         most = _LONG_WAVE_ALLOWANCE * self.noise / POWER_RANGE
         return layers / (1 + layers / most) + self.noise_power(k, gridding)

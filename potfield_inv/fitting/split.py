@@ -90,7 +90,7 @@ class Split:
         """Which layers are so faint that a gridder's kinks at its readings could make them."""
         model, variances = self.model, self.model.layer_variances
         is_faint = np.cumsum(variances) < _FAINT * variances.sum()
-        return is_faint & (model.is_interpolated and not model.lines)
+        return is_faint & (model.is_interpolated and not model.origin)
 
     @property
     def resolved(self) -> Array:
@@ -136,10 +136,12 @@ class Split:
 
     def powers(self, k: Wavenumbers) -> Powers:
         model = self.model
-        aliases, gridding = sampled(k, model.spacing, model.lines)
+        aliases, gridding = sampled(k, model.spacing, model.origin)
         by_alias = [model.powers(alias, *self._profiles) for alias in aliases]
         signal, left_out, cross = np.sum(by_alias, axis=0)
-        if model.lines:  # Between the lines, an alias is not the field that is wanted.
+        if (
+            model.origin
+        ):  # Between the readings, an alias is not the field that is wanted.
             (own,) = model.powers(k, self._profiles[2])
             cross = own * gridding**2 / np.maximum(gridding, _LEAST_GRIDDING)
         noise = gridding**2 * left_out + model.noise_power(k, gridding)
@@ -206,13 +208,13 @@ class Split:
         model, k = self.model, self.quadrature[0]
         growth = np.minimum(self.distance, _TRUE_GROWTH * model.depths)
         profiles = self._profiles[0], model.profile(self.kept, 2 * growth)
-        aliases, gridding = sampled(k, model.spacing, model.lines)
-        wanted = [k] if model.lines else aliases
+        aliases, gridding = sampled(k, model.spacing, model.origin)
+        wanted = [k] if model.origin else aliases
         at_grid, at_target = np.stack(
             [model.powers(w, *profiles) for w in wanted], axis=1
         )
         unwanted: Array | float = 0.0
-        if model.lines:
+        if model.origin:
             everything = sum(model.powers(alias, profiles[0])[0] for alias in aliases)
             unwanted = np.maximum(everything - at_grid[0], 0)
         return np.sqrt(at_grid), np.sqrt(at_target), unwanted, gridding

@@ -16,6 +16,7 @@ from potfield_inv.fitting.layer import DEPTH_RATIO, layer_powers
 from potfield_inv.fitting.lines import FlightLines
 from potfield_inv.fitting.model import (
     POWER_RANGE,
+    Origin,
     SpectrumModel,
     direction_terms,
     sampled,
@@ -50,13 +51,12 @@ _NEARBY = 100
 _LEAST_POWER = 1e-100
 
 
-def _weights(cells: Bins, lines: FlightLines | None) -> Array:
+def _weights(cells: Bins, origin: Origin) -> Array:
     """The independent values in each cell, less where the model's own misfit dominates."""
     in_patch = cells.count / cells.area * _PATCH * cells.radial**2
     weights = cells.count / (1 + in_patch * _MISFIT**2)
-    if lines:
-        across = cells.k.components(lines.angle)[1]
-        weights[abs(across) > lines.wavenumber / 2] *= _MADE_UP_WEIGHT
+    if origin:
+        weights[origin.is_made_up(cells.k)] *= _MADE_UP_WEIGHT
     return weights
 
 
@@ -79,22 +79,22 @@ def _direction_step(
 
 
 def _fit(
-    spectrum: Periodogram, lines: FlightLines | None, least: float, noise_is_known: bool
+    spectrum: Periodogram, origin: Origin, least: float, noise_is_known: bool
 ) -> tuple[SpectrumModel, float]:
     """The model with white noise of `least` or more, and its negative log likelihood."""
     cells, rings, spacing = spectrum.cells, spectrum.rings, spectrum.spacing
     k = cells.k
     power = cells.power / least  # So the white noise is one or more.
-    weights = _weights(cells, lines)
+    weights = _weights(cells, origin)
     lowest = float(rings.radial[0])
     # About the middle of the band.
     pivot = 2 * math.sqrt(lowest * math.pi / max(spacing))
     depths = _depths(spacing, lowest)
 
-    aliases, gridding = sampled(k, spacing, lines)
+    aliases, gridding = sampled(k, spacing, origin)
     layers = np.array([layer_powers(depths, alias.radial) for alias in aliases])
     terms = np.array([np.column_stack(direction_terms(a, pivot)) for a in aliases])
-    shapes = error_shapes(spacing, spectrum.finest_steps, lines)
+    shapes = error_shapes(spacing, spectrum.finest_steps, origin)
     white = np.full(len(power), float(not noise_is_known))
     errors = np.column_stack([white, *(shape.power(k, gridding) for shape in shapes)])
     doubt = np.r_[
@@ -130,7 +130,7 @@ def _fit(
         strengths=least * strengths[strengths > 0],
         directional=directional,
         pivot=pivot,
-        lines=lines,
+        origin=origin,
         noise=least * float(1 + white_size),
         errors=tuple(
             (shape, least * float(size))
@@ -145,7 +145,7 @@ def _fit(
 
 def fit_model(
     spectrum: Periodogram,
-    lines: FlightLines | None = None,
+    origin: Origin = None,
     *,
     noise: float | None = None,
     rounding: float = 0,
@@ -159,6 +159,8 @@ def fit_model(
     nearby = rings.radial > 2 * np.pi / (_NEARBY * max(spectrum.spacing))
     invertible = POWER_RANGE * rings.power[nearby].max()
     least = max(invertible, rounding**2, (noise or 0) ** 2, _LEAST_POWER)
-    gridders = [lines, replace(lines, smooth_surface=False)] if lines else [None]
+    gridders = [origin]
+    if isinstance(origin, FlightLines):
+        gridders.append(replace(origin, smooth_surface=False))
     fits = [_fit(spectrum, gridder, least, noise is not None) for gridder in gridders]
     return min(fits, key=lambda fit: fit[1])[0]

@@ -24,6 +24,7 @@ from potfield_inv.plot.style import RED, axes, labelled
 _COLOURS = {True: RED, False: "white"}
 _STYLES: dict[str, dict[str, Any]] = {
     "spike": {"marker": "o", "ms": 9, "mfc": "none", "ls": ""},
+    "clipping": {"marker": "s", "ms": 9, "mfc": "none", "ls": ""},
     "seam": {"ls": (0, (4, 4))},
     "levelling": {"ls": "-", "marker": "|"},
     "lag": {"ls": ":", "marker": "x"},

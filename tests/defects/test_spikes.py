@@ -89,8 +89,8 @@ def test_a_chunked_grid_is_mended_lazily_and_says_what_it_passed_over():
     assert len(found) == len(places)
     assert found.grid.chunks == damaged.chunks
     assert abs(found.grid - clean).max() < 6 * NOISE
-    assert found.not_looked_for == ("seam", "lag", "levelling")
+    assert found.not_looked_for == ("seam", "lag", "levelling", "clipping")
     result = pfi.solve_downward(damaged, 200)
     assert "4 spikes" in repr(result)
     assert "as the grid is chunked" in repr(result)
-    assert result.grid.not_looked_for == "seam, lag, levelling"
+    assert result.grid.not_looked_for == "seam, lag, levelling, clipping"

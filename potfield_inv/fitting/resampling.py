@@ -1,0 +1,88 @@
+"""A grid that was resampled to finer cells: how it shows, and what it does to the spectrum.
+
+Resampling joins the old nodes with pieces of polynomial. A difference of high enough order is
+zero inside each piece, so along a row its size rises and falls with the old cells.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from potfield_inv.base.types import Array, Spacing
+from potfield_inv.fitting.imprint import contrast_of
+from potfield_inv.fitting.lines import node_aliases
+from potfield_inv.grids.wavenumbers import Wavenumbers
+
+#: The orders of the differences that show nearest-neighbour, linear and cubic resampling.
+_ORDERS = (1, 2, 4)
+#: The old cells are sought up to this many of the new, and there must be this many of them.
+_WIDEST, _FEWEST = 10, 8
+#: The pattern's amplitude, over the mean size of the differences. Chance gives under 0.1.
+_LEAST_AMPLITUDE = 0.25
+#: Two amplitudes, or two sizes of cell, are alike if the lesser has this share of the greater.
+_ALIKE = 0.8
+#: Rows that are looked at, and the factor by which their spectrum is interpolated.
+_ROWS, _PADDING = 64, 16
+
+
+@dataclass(frozen=True)
+class Resampling:
+    """The lattice that a grid's values came from."""
+
+    #: Metres between the old nodes, along y and x.
+    spacing: Spacing
+    #: One of `_ORDERS`.
+    order: int
+
+    def _lowest(self, k: Wavenumbers) -> Wavenumbers:
+        periods = 2 * np.pi / np.array(self.spacing)
+        return Wavenumbers(
+            *(
+                a - p * np.rint(a / p)
+                for a, p in zip((k.y, k.x), periods.tolist(), strict=True)
+            )
+        )
+
+    def aliases(self, k: Wavenumbers) -> list[Wavenumbers]:
+        """The lowest of the wavenumbers that look the same as `k` on the old nodes."""
+        return node_aliases(self._lowest(k), self.spacing)
+
+    def is_made_up(self, k: Wavenumbers) -> Array:
+        return k.nyquist_share(self.spacing) > 1
+
+    def gridding_response(self, k: Wavenumbers) -> Array:
+        """That of an interpolating spline: sincⁿ, over the sum of its aliases if it is cubic."""
+
+        def along(phase: Array) -> Array:
+            spline = abs(np.sinc(phase / (2 * np.pi))) ** self.order
+            return spline * 3 / (2 + np.cos(phase)) if self.order == 4 else spline
+
+        return along(k.y * self.spacing[0]) * along(k.x * self.spacing[1])
+
+
+def _pattern(values: Array, order: int) -> tuple[float, float]:
+    """The amplitude of the pattern along the rows, and its period in cells."""
+    rows = values[:: 1 + len(values) // _ROWS].astype(float)
+    contrast, known = contrast_of(abs(np.diff(rows, order)))
+    count = max(known.sum(), 1)
+    profile = ((contrast - contrast.sum() / count) * known).sum(0)
+    cycles = np.fft.rfftfreq(_PADDING * len(profile))
+    amplitude = 2 * abs(np.fft.rfft(profile, _PADDING * len(profile))) / count
+    amplitude[cycles < max(1 / _WIDEST, _FEWEST / len(profile))] = 0
+    # The harmonics can be as strong as the pattern itself, which is the first strong peak.
+    first = int(np.argmax(amplitude >= _ALIKE * amplitude.max()))
+    peak = first + int(amplitude[first : first + _PADDING].argmax())
+    return float(amplitude[peak]), 1 / max(float(cycles[peak]), 1 / _WIDEST)
+
+
+def find_resampling(window: Array, spacing: Spacing) -> Resampling | None:
+    """Flight lines make a pattern along one axis. Resampling makes the same along both."""
+    along_x = {order: _pattern(window, order) for order in _ORDERS}
+    order = max(along_x, key=along_x.__getitem__)
+    amplitude, x_cells = along_x[order]
+    if amplitude < _LEAST_AMPLITUDE:
+        return None
+    amplitude, y_cells = _pattern(window.T, order)
+    if amplitude < _LEAST_AMPLITUDE or not _ALIKE < x_cells / y_cells < 1 / _ALIKE:
+        return None
+    return Resampling((y_cells * spacing[0], x_cells * spacing[1]), order)

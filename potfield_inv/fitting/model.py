@@ -40,6 +40,11 @@ def direction_terms(k: Wavenumbers, pivot: float) -> list[Array]:
     return harmonics + [short * term for term in harmonics]
 
 
+def true_cell(spacing: Spacing, origin: Origin) -> float:
+    """The shorter side of the cells that were measured, in metres."""
+    return min(origin.spacing if isinstance(origin, Resampling) else spacing)
+
+
 def sampled(
     k: Wavenumbers, spacing: Spacing, origin: Origin
 ) -> tuple[list[Wavenumbers], Array | float]:

@@ -78,7 +78,9 @@ def _pattern(values: Array, order: int) -> tuple[float, float]:
 def find_resampling(window: Array, spacing: Spacing) -> Resampling | None:
     """Flight lines make a pattern along one axis. Resampling makes the same along both."""
     along_x = {order: _pattern(window, order) for order in _ORDERS}
-    order = max(along_x, key=along_x.__getitem__)
+    # What one order shows, the higher orders may show too.
+    strongest = max(along_x.values())[0]
+    order = next(n for n in _ORDERS if along_x[n][0] >= strongest / 2)
     amplitude, x_cells = along_x[order]
     if amplitude < _LEAST_AMPLITUDE:
         return None

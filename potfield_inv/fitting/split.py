@@ -20,7 +20,7 @@ import scipy
 from potfield_inv.base.numerics import TINY, logistic, ramp
 from potfield_inv.base.types import Array
 from potfield_inv.fitting.layer import lowered, most_log_gain, trust
-from potfield_inv.fitting.model import Profile, SpectrumModel, sampled
+from potfield_inv.fitting.model import Profile, SpectrumModel, sampled, true_cell
 from potfield_inv.grids.wavenumbers import Response, Wavenumbers
 
 #: A layer is noise, and is resolved by the grid, at these depths in cells.
@@ -96,7 +96,7 @@ class Split:
     def resolved(self) -> Array:
         """The share of each layer that is deep and strong enough for the grid to show."""
         model = self.model
-        cells = model.depths / min(model.spacing)
+        cells = model.depths / true_cell(model.spacing, model.origin)
         deep = np.where(
             self._may_be_kinks,
             _between(cells, _KINK_CELLS),

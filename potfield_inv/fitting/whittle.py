@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from potfield_inv.base.types import Array, Spacing
+from potfield_inv.base.types import Array
 from potfield_inv.estimation.variances import non_negative_solve
 from potfield_inv.fitting.errors import LineError, error_shapes
 from potfield_inv.fitting.layer import DEPTH_RATIO, layer_powers
@@ -20,6 +20,7 @@ from potfield_inv.fitting.model import (
     SpectrumModel,
     direction_terms,
     sampled,
+    true_cell,
 )
 from potfield_inv.fitting.periodogram import Bins, Periodogram
 
@@ -60,8 +61,8 @@ def _weights(cells: Bins, origin: Origin) -> Array:
     return weights
 
 
-def _depths(spacing: Spacing, lowest: float) -> Array:
-    shallowest = _SHALLOWEST * min(spacing)
+def _depths(cell: float, lowest: float) -> Array:
+    shallowest = _SHALLOWEST * cell
     count = math.log(_DEEPEST / lowest / shallowest, DEPTH_RATIO)
     return shallowest * DEPTH_RATIO ** np.arange(int(count) + 1)
 
@@ -89,7 +90,8 @@ def _fit(
     lowest = float(rings.radial[0])
     # About the middle of the band.
     pivot = 2 * math.sqrt(lowest * math.pi / max(spacing))
-    depths = _depths(spacing, lowest)
+    cell = true_cell(spacing, origin)
+    depths = _depths(cell, lowest)
 
     aliases, gridding = sampled(k, spacing, origin)
     layers = np.array([layer_powers(depths, alias.radial) for alias in aliases])
@@ -98,7 +100,7 @@ def _fit(
     white = np.full(len(power), float(not noise_is_known))
     errors = np.column_stack([white, *(shape.power(k, gridding) for shape in shapes)])
     doubt = np.r_[
-        _WHITE_LAYER_DOUBT * (depths < min(spacing)),
+        _WHITE_LAYER_DOUBT * (depths < cell),
         0,
         [_LINE_ERROR_DOUBT * isinstance(shape, LineError) for shape in shapes],
     ]

@@ -1,5 +1,6 @@
 """A border or a hole that holds zeros, or another constant, where it should be blank."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,9 @@ _FEWEST_MEETINGS = 4
 #: It meets them with a jump this many times the steps between neighbouring data. A field that
 #: is merely flat, clipped or rounded leaves its level in steps like any others.
 _LEAST_JUMP = 3
+#: It is this many times as common as any other value. In a grid that was resampled in blocks,
+#: every value stands in runs.
+_STANDS_OUT = 2
 #: Nodes next to the border that give the size of those steps.
 _NEAR = 4
 
@@ -28,26 +32,31 @@ def _sampled_lines(values: Array) -> list[Array]:
     return [line for line in lines if len(line)]
 
 
-def _is_filling(joined: Array, constant: float) -> bool:
-    """For lines that are `joined` end to end, with NaN between."""
-    meetings = []
+def _step_beside(joined: Array, constant: float) -> float:
+    """The usual step between the data beside a filling, or zero if `constant` is no filling.
+
+    The lines are `joined` end to end, with NaN between. Real readings may equal the constant
+    too, but not in long runs. So each meeting counts by the length of its run.
+    """
+    meetings, lengths = [], []
     for line in (joined, joined[::-1]):
-        after = line[
-            np.flatnonzero(line[:-_NEAR] == constant)[:, None] + np.arange(1, _NEAR + 1)
-        ]
-        meetings.append(after[(np.isfinite(after) & (after != constant)).all(1)])
+        limits = np.flatnonzero(np.diff(line == constant)) + 1
+        starts, ends = limits.reshape(-1, 2).T
+        after = line.take(ends[:, None] + np.arange(_NEAR), mode="clip")
+        is_data = (np.isfinite(after) & (after != constant)).all(1)
+        meetings.append(after[is_data])
+        lengths.append((ends - starts)[is_data])
     near = np.vstack(meetings).astype(float)
     steps = abs(np.diff(near))
     if len(near) < _FEWEST_MEETINGS or not steps.any():
-        return False
-    return bool(
-        np.median(abs(near[:, 0] - constant))
-        > _LEAST_JUMP * np.median(steps[steps > 0])
-    )
+        return 0
+    step = float(np.median(steps[steps > 0]))
+    jumps = np.repeat(abs(near[:, 0] - constant), np.concatenate(lengths))
+    return step if np.median(jumps) > _LEAST_JUMP * step else 0
 
 
-def _constant(values: Array) -> float | None:
-    """The value that stands for blanks, if there is one: at the lines' ends, or in runs."""
+def _constant(values: Array) -> tuple[float, float] | None:
+    """Any value that stands for blanks, at the lines' ends or in runs; and `_step_beside`."""
     lines = _sampled_lines(values)
     gap = np.full(1, np.nan, values.dtype)
     joined = np.concatenate([gap, *(part for line in lines for part in (line, gap))])
@@ -55,31 +64,49 @@ def _constant(values: Array) -> float | None:
     repeats = joined[1:][joined[1:] == joined[:-1]]
     for suspects in (ends, repeats):
         distinct, counts = np.unique(suspects, return_counts=True)
-        if counts.max(initial=0) >= _FEWEST_MEETINGS and _is_filling(
-            joined, distinct[counts.argmax()]
-        ):
-            return float(distinct[counts.argmax()])
+        second, first = np.sort(np.r_[0, 0, counts])[-2:]
+        if first >= max(_FEWEST_MEETINGS, _STANDS_OUT * second):
+            constant = float(distinct[counts.argmax()])
+            if step := _step_beside(joined, constant):
+                return constant, step
     return None
 
 
-def _filled(values: Array, constant: float) -> Array:
-    """Where `constant` stands in a run, or at the outline. A lone one inside is a reading."""
-    equal = values == constant
-    outside = (equal | np.isnan(values)).view(np.uint8)
-    around = scipy.ndimage.correlate(outside, np.ones((3, 3)), mode="constant", cval=1)
-    return equal & (around > 1)
+def _filled(values: Array, constant: float, step: float) -> Array:
+    """The patches of `constant` that reach the outline, or meet the data with a jump.
+
+    Elsewhere the field truly has that value: at a lone node, or where it passes from one
+    side of the constant to the other.
+    """
+    around = partial(scipy.ndimage.maximum_filter, size=3, mode="constant")
+    equal, away = values == constant, np.nan_to_num(values - constant)
+    above, below = around(away), around(-away)
+    at_outline = equal & around(np.isnan(values), cval=True)
+    is_passing = (above > 0) & (below > 0)
+    patches, count = scipy.ndimage.label(at_outline | (equal & ~is_passing))
+    jumps = np.maximum(above, below)
+    rim = (patches > 0) & (jumps > 0)
+    is_filling = (
+        np.bincount(patches[rim], jumps[rim] - _LEAST_JUMP * step, count + 1) >= 0
+    )
+    is_filling &= np.bincount(patches.ravel(), minlength=count + 1) > 1
+    is_filling[patches[at_outline]], is_filling[0] = True, False
+    return equal & around(is_filling[patches])
 
 
 def mend_border(grid: CheckedGrid) -> Mend:
     """Blank any constant border."""
-    constant = _constant(grid.values)
-    if constant is None:
+    found = _constant(grid.values)
+    if found is None:
         return Mend(grid)
+    constant, step = found
     values: Any = grid.values
-    if grid.in_memory:
-        filled = _filled(values, constant)
-    else:
-        filled = values.map_overlap(_filled, 1, "none", constant=constant, dtype=bool)
+    find = partial(_filled, constant=constant, step=step)
+    filled = (
+        find(values)
+        if grid.in_memory
+        else values.map_overlap(find, _NEAR, "none", dtype=bool)
+    )
     blanked = grid.with_values(np.where(filled, np.nan, values))
     whole = corners_of(slice(0, grid.shape[0]), slice(0, grid.shape[1]))
     finding = Finding("border", True, constant, whole, nodes=int(filled.sum()))

@@ -99,7 +99,9 @@ class Defects:
 
 def _skipped_row(defects: Defects) -> dict[str, str]:
     why = defects._repair.skipped
-    return {"not checked": f"seams, lag, levelling and clipping, as {why}"} if why else {}
+    return (
+        {"not checked": f"seams, lag, levelling and clipping, as {why}"} if why else {}
+    )
 
 
 def repair_parameters(defects: Defects | None) -> dict[str, str]:

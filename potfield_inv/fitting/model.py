@@ -134,7 +134,7 @@ class SpectrumModel:
 
     @property
     def is_interpolated(self) -> bool:
-        """Whether the grid has an `origin`, or lacks the white noise of a reading at each node."""
+        """Whether the grid has an `origin`, or lacks the white noise of measured nodes."""
         radial = np.array(_FLOOR_FROM * np.pi / min(self.spacing))
         powers = layer_powers(self.depths, radial) * self.strengths
         is_white = self.depths < min(self.spacing)

@@ -51,7 +51,7 @@ class Resampling:
         return k.nyquist_share(self.spacing) > 1
 
     def gridding_response(self, k: Wavenumbers) -> Array:
-        """That of an interpolating spline: sincⁿ, over the sum of its aliases if it is cubic."""
+        """A spline's: sincⁿ, over the sum of its aliases if it is cubic."""
 
         def along(phase: Array) -> Array:
             spline = abs(np.sinc(phase / (2 * np.pi))) ** self.order

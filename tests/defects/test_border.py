@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from damage import DISTANCE, SHAPE, survey
 from numpy.testing import assert_array_equal
+from scipy import ndimage
 from synthetic import ragged
 
 import potfield_inv as pfi
@@ -38,8 +39,25 @@ def test_a_hole_inside():
     assert_array_equal(pfi.repair_grid(grid.fillna(0)), grid)
 
 
-def test_a_clipped_field_is_left():
-    assert not pfi.find_defects(CLEAN.clip(max=120))
+@pytest.mark.parametrize("steps", [30, 300])
+def test_the_true_zeros_of_a_rounded_field_stay(steps):
+    grid = ragged(((CLEAN - CLEAN.mean()) / CLEAN.std() * steps).round())
+    mended = pfi.repair_grid(grid.fillna(0))
+    assert mended.isnull().values[grid.isnull()].all()
+    inside = ndimage.binary_erosion(grid.notnull(), iterations=4)
+    assert (grid.values[inside] == 0).any()
+    assert_array_equal(mended.values[inside], grid.values[inside])
+
+
+def test_a_clipped_peak_is_no_border():
+    assert [found.kind for found in pfi.find_defects(CLEAN.clip(max=120))] == [
+        "clipping"
+    ]
+
+
+def test_the_blocks_of_a_resampled_grid_are_no_border():
+    blocks = ndimage.zoom(CLEAN.values[::4, ::4], 3.7, order=0)
+    assert np.isfinite(pfi.repair_grid(blocks, spacing=50)).all()
 
 
 def test_on_a_chunked_grid():

@@ -14,10 +14,12 @@ from potfield_inv.base.numerics import whole_power
 from potfield_inv.base.types import Array
 from potfield_inv.filtering.passband import Passband
 from potfield_inv.filtering.wiener import Wiener
+from potfield_inv.fitting.model import true_cell
+from potfield_inv.fitting.resampling import Resampling
 from potfield_inv.fitting.split import Split
 from potfield_inv.grids.checked import CheckedGrid
 from potfield_inv.grids.local_mean import LocalMean, SmoothMap
-from potfield_inv.grids.wavenumbers import Wavenumbers
+from potfield_inv.grids.wavenumbers import Response, Wavenumbers
 from potfield_inv.spectral.filters import pseudo_inverse
 from potfield_inv.spectral.planar import Store
 
@@ -68,6 +70,18 @@ def _cut_off_band(eigenvalues: Array, alpha: Array) -> Array:
     return kept * (1 - kept)
 
 
+def _noise_band(split: Split) -> Response:
+    """Passes the wavelengths that are too short to hold signal."""
+    origin = split.model.origin
+    nyquist = np.pi / true_cell(split.model.spacing, origin)
+    clear = split.crossover(LEVELS[-1] + _CLEAR_OF_SIGNAL)
+    start = min(clear, _HIGHEST_NOISE_BAND * nyquist)
+    if isinstance(origin, Resampling):
+        # Beyond the old cells' Nyquist wavenumber lie images of the strongest anomalies.
+        return lambda k: high_pass(start, k) - high_pass(nyquist, k)
+    return partial(high_pass, start)
+
+
 def local_energy(
     grid: CheckedGrid, split: Split, run: Callable[[Store], None]
 ) -> tuple[SmoothMap, float]:
@@ -108,11 +122,7 @@ def measure_activity(passband: Passband, wiener: Wiener) -> Activity:
         excess = np.maximum(band.coarse - band_noise * noise, 0)
         return excess / max(band_signal, _LEAST_SIGNAL)
 
-    start = min(
-        split.crossover(LEVELS[-1] + _CLEAR_OF_SIGNAL),
-        _HIGHEST_NOISE_BAND * np.pi / min(grid.spacing),
-    )
-    response = partial(high_pass, start)
+    response = _noise_band(split)
     multiply = transform.multiplier(response, radial=True)
     short, peak = local_energy(grid, split, partial(transform.filter, multiply))
     short_signal, short_noise = np.divide(split.variances(response), white)

@@ -49,10 +49,8 @@ def test_the_true_zeros_of_a_rounded_field_stay(steps):
     assert_array_equal(mended.values[inside], grid.values[inside])
 
 
-def test_a_clipped_peak_is_no_border():
-    assert [found.kind for found in pfi.find_defects(CLEAN.clip(max=120))] == [
-        "clipping"
-    ]
+def test_a_field_that_is_flat_over_much_of_the_map_is_left():
+    assert not pfi.find_defects(CLEAN.clip(max=120))
 
 
 def test_the_blocks_of_a_resampled_grid_are_no_border():

@@ -48,10 +48,14 @@ line_spacing, line_azimuth : float, optional
     Of the flight lines that the grid was made from: metres apart, and degrees
     clockwise from grid north. What is not given is found from the grid, if it shows.
     A spacing of 0 says that there are no lines.""",
+    "clearance": """\
+clearance : float, optional
+    Metres from the survey down to the ground. Whatever seems to come from above the
+    ground is then taken for noise, and a level under the ground is pointed out.""",
     "repair": """\
 repair : bool, optional
-    Mend spikes, levelling errors, seams, lag and a constant border first, as
-    :func:`repair_grid` does. By default that is done unless α is a number.""",
+    Mend spikes, levelling errors, seams, lag, clipped peaks and a constant border first,
+    as :func:`repair_grid` does. By default that is done unless α is a number.""",
     "input": """\
 spacing : float or (float, float), optional
     Metres between nodes, or (northing, easting). A bare array needs it, and

@@ -24,6 +24,7 @@ def down(
     noise: o.Noise = None,
     line_spacing: o.LineSpacing = None,
     line_azimuth: o.LineAzimuth = None,
+    clearance: o.Clearance = None,
     repair: o.Repair = None,
     uncertainty: o.Uncertainty = None,
     plot: o.Plot = None,
@@ -47,6 +48,7 @@ def down(
             noise=noise,
             line_spacing=line_spacing,
             line_azimuth=line_azimuth,
+            clearance=clearance,
             repair=repair,
             detrend=detrend,
             workers=workers,
@@ -95,6 +97,7 @@ def sweep(
     noise: o.Noise = None,
     line_spacing: o.LineSpacing = None,
     line_azimuth: o.LineAzimuth = None,
+    clearance: o.Clearance = None,
     repair: o.Repair = None,
     plot: o.Plot = None,
     variable: o.Variable = None,
@@ -102,7 +105,7 @@ def sweep(
     force: o.Force = False,
     workers: o.Workers = None,
 ) -> None:
-    """Continue a grid to several depths, and say how deep is safe."""
+    """Continue a grid to several depths, and say how deep the data allow."""
     levels = _distances(distances)
     if output and not output.is_dir() and format_for(output).name != "netcdf":
         raise ValueError(
@@ -116,6 +119,7 @@ def sweep(
             noise=noise,
             line_spacing=line_spacing,
             line_azimuth=line_azimuth,
+            clearance=clearance,
             repair=repair,
             workers=workers,
         )

@@ -94,6 +94,10 @@ LineAzimuth = Annotated[
         help="The lines' degrees clockwise from grid north. By default it is found."
     ),
 ]
+Clearance = Annotated[
+    float | None,
+    Option(help="Metres from the survey down to the ground, if they are known."),
+]
 Repair = Annotated[
     bool | None,
     Option(

@@ -90,7 +90,7 @@ def _of_blocks(model: SpectrumModel) -> SpectrumModel:
         model,
         spacing=spacing,
         strengths=model.strengths / COARSENING**2,
-        lines=None,
+        origin=None,
         noise=float(model.noise_power(nyquist, 1.0).mean()),
         errors=(),
     )

@@ -8,7 +8,11 @@ from potfield_inv.base.checks import non_negative
 from potfield_inv.base.docstrings import documented
 from potfield_inv.base.threads import use_workers
 from potfield_inv.filtering.alpha import checked_alpha
-from potfield_inv.filtering.cautions import warn_if_draped, warn_if_slight
+from potfield_inv.filtering.cautions import (
+    warn_if_draped,
+    warn_if_slight,
+    warn_if_underground,
+)
 from potfield_inv.filtering.downward_result import DownwardResult
 from potfield_inv.filtering.operation import (
     ADAPTIVE,
@@ -66,6 +70,7 @@ def solve_downward(
     noise: float | None = None,
     line_spacing: float | None = None,
     line_azimuth: float | None = None,
+    clearance: float | None = None,
     repair: bool | None = None,
     padding: str | None = "predict",
     detrend: bool = True,
@@ -99,6 +104,7 @@ def solve_downward(
         always_tilt=not automatic,
         line_spacing=line_spacing,
         line_azimuth=line_azimuth,
+        clearance=clearance,
         repair=wants_repair(repair, automatic),
     )
     with use_workers(workers):
@@ -106,6 +112,7 @@ def solve_downward(
         checked.check_distance("distance", distance)
         warn_if_draped(checked)
         warn_if_slight(checked, distance)
+        warn_if_underground(distance, clearance)
         outcome = run(checked, Operation(label, [Filter(radial=True)], inverse), plan)
         return _result(outcome, distance, workers)
 
@@ -119,6 +126,7 @@ def downward_continuation(
     noise: float | None = None,
     line_spacing: float | None = None,
     line_azimuth: float | None = None,
+    clearance: float | None = None,
     repair: bool | None = None,
     padding: str | None = "predict",
     detrend: bool = True,
@@ -144,6 +152,7 @@ def downward_continuation(
         ``"gcv"``, ``"lcurve"``, ``"discrepancy"`` or ``"cnorm"``.
     {noise}
     {lines}
+    {clearance}
     {repair}
     {edges}
     {input}
@@ -155,8 +164,8 @@ def downward_continuation(
     Warns
     -----
     PotfieldWarning
-        If the distance seems to reach the sources, small anomalies could only be
-        kept as they are, or the prediction at edges and gaps did not converge.
+        If the distance passes the ground or seems to reach the sources, small anomalies
+        could only be kept as they are, or the prediction at edges and gaps did not converge.
 
     See Also
     --------
@@ -182,6 +191,7 @@ def downward_continuation(
         noise=noise,
         line_spacing=line_spacing,
         line_azimuth=line_azimuth,
+        clearance=clearance,
         repair=repair,
         padding=padding,
         detrend=detrend,

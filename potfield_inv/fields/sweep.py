@@ -1,4 +1,4 @@
-"""Continuation to several depths, and how deep is safe."""
+"""Continuation to several depths, and how deep the data allow."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -49,6 +49,8 @@ class SweepResult:
         A cautious estimate of the depth to the shallowest sources, in metres.
     defects : Defects or None
         What was found and mended first; None if nothing was looked for.
+    clearance : float or None
+        Metres down to the ground, if they were given.
     """
 
     grid: xr.DataArray
@@ -57,6 +59,7 @@ class SweepResult:
     source_depth: float
     defects: Defects | None
     _checked: CheckedGrid
+    clearance: float | None = None
 
     @property
     def resolution(self) -> xr.DataArray:
@@ -79,6 +82,10 @@ class SweepResult:
 
         return report(self, **style)
 
+    def _distance_label(self, distance: float) -> str:
+        is_buried = self.clearance is not None and distance > self.clearance
+        return "under the ground: " * is_buried + f"{distance:g}"
+
     @property
     def _table(self) -> list[tuple[str, ...]]:
         """A row for each level, under a row of headings."""
@@ -89,7 +96,7 @@ class SweepResult:
             ("distance (m)", "resolution (m)", f"expected error{units}", "share"),
             *(
                 (
-                    f"{down:g}",
+                    self._distance_label(down),
                     metres(finest).removesuffix(" m"),
                     f"{error:.3g}",
                     f"{share:.1%}",
@@ -111,7 +118,7 @@ class SweepResult:
 
     def _repr_html_(self) -> str:
         levels = as_html("Depth sweep", self._table)
-        return levels + as_html("How deep is safe", self._summary.items())
+        return levels + as_html("How deep the data allow", self._summary.items())
 
 
 @documented
@@ -122,6 +129,7 @@ def depth_sweep(
     noise: float | None = None,
     line_spacing: float | None = None,
     line_azimuth: float | None = None,
+    clearance: float | None = None,
     repair: bool | None = None,
     padding: str | None = "predict",
     detrend: bool = True,
@@ -133,7 +141,8 @@ def depth_sweep(
 
     The spectrum, the edges and the forward transform are worked out once, and
     each level gets its own adaptive α. A level is supported if it lies above the
-    shallowest sources and its expected error is under a quarter of its variation.
+    ground and the shallowest sources, and its expected error is under a quarter of its
+    variation.
 
     Parameters
     ----------
@@ -142,6 +151,7 @@ def depth_sweep(
         Metres downward.
     {noise}
     {lines}
+    {clearance}
     {repair}
     {edges}
     {input}
@@ -167,6 +177,7 @@ def depth_sweep(
         thorough=True,
         line_spacing=line_spacing,
         line_azimuth=line_azimuth,
+        clearance=clearance,
         repair=wants_repair(repair),
     )
     with use_workers(workers):
@@ -189,7 +200,7 @@ def depth_sweep(
             made.append(level)
             label = Label("depth_sweep", used, rise=-distance)
             stack.append(labelled(checked, values, label))
-    deepest, reason = verdict(made, sources)
+    deepest, reason = verdict(made, model)
     stacked = xr.concat(
         stack, "distance", coords="different", compat="equals"
     ).assign_coords(
@@ -207,4 +218,4 @@ def depth_sweep(
         "reason": reason,
         "parameters": stacked.attrs["parameters"] + " deepest reason",
     }
-    return SweepResult(stacked, deepest, reason, sources, defects, checked)
+    return SweepResult(stacked, deepest, reason, sources, defects, checked, clearance)

@@ -35,6 +35,7 @@ def warn_of_sources(split: Split, alpha: float | str) -> None:
     # The nearest sources are the layers in doubt, as far as those are believed.
     likely = likely_depth(split.model)
     depth = likely + split.belief * min(split.shallow_depth() - likely, 0)
+    depth = max(depth, split.model.clearance or 0)
     if not split.reaches_sources:
         outcome = "are not real there"
         if not 0 < depth < split.distance:
@@ -48,6 +49,14 @@ def warn_of_sources(split: Split, alpha: float | str) -> None:
         f"spectrum puts some about {metres(depth)} below the survey. Their "
         f"anomalies {outcome}. Try a shorter distance."
     )
+
+
+def warn_if_underground(distance: float, clearance: float | None) -> None:
+    if clearance is not None and distance > clearance:
+        warn(
+            f"The new level lies {metres(distance - clearance)} under the ground. Its field is "
+            "real only if the rocks above it are barren, as some cover is."
+        )
 
 
 def warn_if_slight(grid: CheckedGrid, distance: float) -> None:

@@ -15,7 +15,9 @@ from potfield_inv.filtering.operation import Filter
 from potfield_inv.filtering.resolution import resolution_of
 from potfield_inv.filtering.uncertainty import ErrorBudget
 from potfield_inv.filtering.wiener import Wiener
+from potfield_inv.fitting.model import SpectrumModel
 from potfield_inv.fitting.split import split_for
+from potfield_inv.fitting.summary import shallowest_depth
 
 #: A level is supported while its expected error is below this share of its deviation.
 MOST_ERROR = 0.25
@@ -55,8 +57,10 @@ def level_at(
     return level, values, errors
 
 
-def _objection(level: Level, sources: float) -> str | None:
+def _objection(level: Level, sources: float, clearance: float | None) -> str | None:
     at = f"At {level.distance:g} m"
+    if clearance is not None and level.distance > clearance:
+        return f"The ground is {metres(clearance)} below the survey."
     if level.distance > sources:
         return f"The spectrum puts the shallowest sources at about {metres(sources)}."
     if level.reaches_sources:
@@ -66,14 +70,15 @@ def _objection(level: Level, sources: float) -> str | None:
     return None
 
 
-def verdict(levels: Sequence[Level], sources: float) -> tuple[float, str]:
+def verdict(levels: Sequence[Level], model: SpectrumModel) -> tuple[float, str]:
     """The deepest distance that is supported, and why no deeper."""
-    deepest = 0.0
+    sources, deepest = shallowest_depth(model), 0.0
+    reason = f"All levels are supported; sources begin at about {metres(sources)}."
     for level in levels:
-        if objection := _objection(level, sources):
-            return deepest, objection
+        if objection := _objection(level, sources, model.clearance):
+            reason = objection
+            break
         deepest = level.distance
-    return (
-        deepest,
-        f"All levels are supported; sources begin at about {metres(sources)}.",
-    )
+    if deepest and model.clearance is None:
+        reason += " No clearance was given, so this level may lie under the ground."
+    return deepest, reason

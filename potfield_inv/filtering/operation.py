@@ -141,15 +141,16 @@ class Plan:
     #: known. A spacing of zero says that there are none.
     line_spacing: float | None = None
     line_azimuth: float | None = None
+    #: Metres from the grid down to the ground, if that is known.
+    clearance: float | None = None
     #: Defects are found and mended first.
     repair: bool = False
 
     def __post_init__(self) -> None:
         one_of("padding", self.padding, PADDINGS)
-        if self.noise is not None:
-            non_negative("noise", self.noise)
-        if self.line_spacing is not None:
-            non_negative("line_spacing", self.line_spacing)
+        for name in ("noise", "line_spacing", "clearance"):
+            if (value := getattr(self, name)) is not None:
+                non_negative(name, value)
         if self.line_azimuth is not None:
             finite("line_azimuth", self.line_azimuth)
 
@@ -169,4 +170,5 @@ class Plan:
     @property
     def parameters(self) -> dict[str, object]:
         """The choices to record in a result's attributes."""
-        return {"padding": self.padding, "detrend": bool(self.detrend)}
+        ground = {} if self.clearance is None else {"clearance": float(self.clearance)}
+        return {"padding": self.padding, "detrend": bool(self.detrend), **ground}

@@ -5,6 +5,7 @@ A grid function checks its grid, describes its operation, and calls `run`.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -162,10 +163,10 @@ def fit(grid: CheckedGrid, plan: Plan) -> Fit:
     has_room = (np.divide(period, grid.shape) >= _ROOM_FOR_TAILS).all()
     if plan.padding == "predict" and has_room:
         sources = plan.sources
-        return grid.once(
-            (key, *sources), lambda: with_far_field(grid, fitted, *sources)
+        fitted = grid.once(
+            (key, *sources), partial(with_far_field, grid, fitted, *sources)
         )
-    return fitted
+    return replace(fitted, model=replace(fitted.model, clearance=plan.clearance))
 
 
 def extend(grid: CheckedGrid, fitted: Fit | None, plan: Plan) -> ExtendedGrid:

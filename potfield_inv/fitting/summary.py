@@ -67,8 +67,8 @@ def power_law(fit: Fit, split: Split) -> tuple[float, float]:
     return float(scaled_depth / split.crossover()), float(slope)
 
 
-def shallowest_depth(model: SpectrumModel) -> float:
-    """A cautious depth to the shallowest sources: those that last as the signal fades."""
+def _depth_in_spectrum(model: SpectrumModel) -> float:
+    """To the shallowest sources: those that last as the signal fades."""
     resolved = Split(model).kept
     if not resolved.any():
         return 0.0
@@ -82,12 +82,17 @@ def shallowest_depth(model: SpectrumModel) -> float:
     )
     depth = np.exp(np.average(np.log(model.depths), weights=split.kept * last + TINY))
     top = max(depth - _THICKNESS / crossover, _LEAST_SHARE * depth)
-    return float(_CAUTION * top)
+    return float(top)
 
 
 def likely_depth(model: SpectrumModel) -> float:
-    """The same, without the caution."""
-    return shallowest_depth(model) / _CAUTION
+    """To the shallowest sources, which are not above the ground."""
+    return max(_depth_in_spectrum(model), model.clearance or 0)
+
+
+def shallowest_depth(model: SpectrumModel) -> float:
+    """The same, with caution."""
+    return max(_CAUTION * _depth_in_spectrum(model), model.clearance or 0)
 
 
 def _visible_layers(fit: Fit) -> tuple[Array, Array]:

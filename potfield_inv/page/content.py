@@ -12,7 +12,6 @@ from potfield_inv.base.progress import report
 from potfield_inv.base.types import Array
 from potfield_inv.filtering.downward_result import DownwardResult
 from potfield_inv.filtering.levels import Level, level_at, verdict
-from potfield_inv.fitting.summary import shallowest_depth
 from potfield_inv.grids.restore import arranged, as_given, with_coordinates
 from potfield_inv.page import encoding
 from potfield_inv.page.parts import (
@@ -105,7 +104,7 @@ def rendered(
     """The page. All text from the caller's file is escaped."""
     depths, grid = _depths(result), result._checked
     levels = [depth.level for depth in depths]
-    deepest, reason = verdict(levels, shallowest_depth(result._fit.model))
+    deepest, reason = verdict(levels, result._fit.model)
     if result.distance > deepest:
         cautions = [
             *cautions,
@@ -123,6 +122,7 @@ def rendered(
         distance=result.distance,
         levels=levels,
         deepest=deepest,
+        clearance=result._fit.model.clearance,
         reason=reason,
         cautions=cautions,
         facts=result._summary,

@@ -31,6 +31,7 @@ def write_report(
     noise: float | None = None,
     line_spacing: float | None = None,
     line_azimuth: float | None = None,
+    clearance: float | None = None,
     repair: bool | None = None,
     made_by: str | None = None,
     spacing: SpacingLike = None,
@@ -52,6 +53,7 @@ def write_report(
         An ``.html`` file. One that exists is replaced.
     {noise}
     {lines}
+    {clearance}
     {repair}
     made_by : str, optional
         The command or script to name on the page; by default, this call.
@@ -72,6 +74,7 @@ def write_report(
         "noise": noise,
         "line_spacing": line_spacing,
         "line_azimuth": line_azimuth,
+        "clearance": clearance,
         "repair": repair,
         "spacing": spacing,
         "variable": variable,

@@ -75,14 +75,14 @@ def _interface(result: InterfaceResult, **style: Any) -> Figure:
 @report.register
 def _sweep(result: SweepResult, **style: Any) -> Figure:
     distances = result.grid["distance"].values
-    last, safe = len(distances) - 1, sweeps.safe_index(result)
-    shown = np.unique([0, safe if 0 < safe < last else last // 2, last])
+    last, deepest = len(distances) - 1, sweeps.deepest_index(result)
+    shown = np.unique([0, deepest if 0 < deepest < last else last // 2, last])
     levels = [Sheet.of(sweeps.level(result, n)) for n in shown]
     height = map_height(levels[0], 3.2)
     figure = plt.figure(figsize=(13, height + 3.9), layout="constrained")
     halves = figure.add_gridspec(2, 1, height_ratios=(height, 3.6))
     upper, lower = (figure.add_subfigure(halves[i]) for i in range(2))
-    colours = Colours.of(levels[0], Sheet.of(sweeps.level(result, safe)), **style)
+    colours = Colours.of(levels[0], Sheet.of(sweeps.level(result, deepest)), **style)
     for ax, sheet, distance in zip(
         upper.subplots(1, len(shown), squeeze=False)[0],
         levels,

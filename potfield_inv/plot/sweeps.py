@@ -22,9 +22,15 @@ def level(result: SweepResult, index: int) -> xr.DataArray:
     )
 
 
-def safe_index(result: SweepResult) -> int:
+def deepest_index(result: SweepResult) -> int:
     """Of the deepest supported level, or of the first if none is."""
     return int(np.searchsorted(result.grid["distance"].values, result.deepest))
+
+
+def _mark_ground(result: SweepResult, ax: Axes) -> list[Line2D]:
+    if result.clearance is None:
+        return []
+    return [ax.axhline(result.clearance, color="saddlebrown", label="Ground")]
 
 
 def section(
@@ -34,7 +40,7 @@ def section(
     limits: tuple[float, float] | None = None,
 ) -> QuadMesh:
     """Draw a vertical section, along the row where the field sharpens most."""
-    sheets = Sheet.of(level(result, 0)), Sheet.of(level(result, safe_index(result)))
+    sheets = Sheet.of(level(result, 0)), Sheet.of(level(result, deepest_index(result)))
     colours = Colours.of(*sheets, limits=limits, equalise=limits is None, shade=False)
     return section_in(colours, result, axes(ax))
 
@@ -43,7 +49,7 @@ def section_in(colours: Colours, result: SweepResult, ax: Axes) -> QuadMesh:
     checked, distances = result._checked, result.grid["distance"].values
     lattice = checked.lattice
     stack = np.array([lattice.arrange(grid) for grid in result.grid])
-    change = np.nan_to_num(stack[safe_index(result)] - checked.values)
+    change = np.nan_to_num(stack[deepest_index(result)] - checked.values)
     row = int((change**2).sum(1).argmax())
     along = np.arange(lattice.shape[1]) * checked.spacing[1] / 1000
     rows = stack[:, row]
@@ -53,6 +59,7 @@ def section_in(colours: Colours, result: SweepResult, ax: Axes) -> QuadMesh:
         along, distances, rows, cmap=colours.cmap, norm=colours.norm, rasterized=True
     )
     ax.axhline(result.deepest, color=ORANGE, ls="--", label="Deepest supported level")
+    _mark_ground(result, ax)
     ax.set(ylabel="Distance down (m)", xlabel="Distance along the row (km)")
     ax.set_title(
         f"Section from ({', '.join(f'{v:.8g}' for v in lattice.position(row, 0))})"
@@ -65,7 +72,7 @@ def section_in(colours: Colours, result: SweepResult, ax: Axes) -> QuadMesh:
 
 
 def expected_error(result: SweepResult, *, ax: Axes | None = None) -> list[Line2D]:
-    """Draw each level's expected error, and the two limits on the depth."""
+    """Draw each level's expected error, and the limits on the depth."""
     ax, distances = axes(ax), result.grid["distance"].values
     lines = [
         *ax.plot(100 * result.relative_error.values, distances, "o-", color=BLUE),
@@ -73,6 +80,7 @@ def expected_error(result: SweepResult, *, ax: Axes | None = None) -> list[Line2
         ax.axhline(
             result.source_depth, color=GREY, ls="-.", label="Shallowest sources"
         ),
+        *_mark_ground(result, ax),
     ]
     ax.set(
         xlabel="Expected error (% of the field)",

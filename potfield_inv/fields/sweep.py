@@ -83,8 +83,9 @@ class SweepResult:
         return report(self, **style)
 
     def _distance_label(self, distance: float) -> str:
-        is_buried = self.clearance is not None and distance > self.clearance
-        return "under the ground: " * is_buried + f"{distance:g}"
+        if self.clearance is not None and distance > self.clearance:
+            return f"under the ground: {distance:g}"
+        return f"{distance:g}"
 
     @property
     def _table(self) -> list[tuple[str, ...]]:

@@ -34,7 +34,7 @@ def warn_of_sources(split: Split, alpha: float | str) -> None:
         return
     # The nearest sources are the layers in doubt, as far as those are believed.
     likely = likely_depth(split.model)
-    depth = likely + split.belief * min(split.shallow_depth() - likely, 0)
+    depth = likely + split.belief * (split.shallow_depth() - likely)
     depth = max(depth, split.model.clearance or 0)
     if not split.reaches_sources:
         outcome = "are not real there"

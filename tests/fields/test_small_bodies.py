@@ -1,6 +1,7 @@
 """Small bodies are never erased in silence, however strong the field around them."""
 
 import warnings
+from itertools import pairwise
 
 import harmonica as hm
 import numpy as np
@@ -95,6 +96,22 @@ def test_a_body_that_the_spectrum_misses_is_put_back(chunked):
     assert chunked or "1 place" in repr(result)
 
 
+@pytest.mark.filterwarnings("ignore:.*reach the sources")
+def test_the_map_has_no_jump_as_the_distance_nears_the_bodies():
+    prepared = pfi.prepare(survey(8, 200, 300)[0])
+
+    def change(nearer, further):
+        maps = [pfi.downward_continuation(prepared, d) for d in (nearer, further)]
+        return error(*maps)
+
+    distances = np.geomspace(100, 400, 12)
+    ends = max(pairwise(distances), key=lambda pair: change(*pair))
+    for _ in range(6):
+        middle = np.mean(ends)
+        ends = max((ends[0], middle), (middle, ends[1]), key=lambda pair: change(*pair))
+    assert change(*ends) < 0.01
+
+
 @given(
     seed=st.integers(0, 10**6),
     count=st.integers(1, 30),
@@ -118,9 +135,11 @@ def test_the_result_is_nearer_the_truth_than_the_survey_unless_it_warns(
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         lower = pfi.downward_continuation(observed, distance, spacing=cell)
-    warned = any(each.category is pfi.PotfieldWarning for each in caught)
+    warned = any("reach the sources" in str(each.message) for each in caught)
     assert np.isfinite(lower).all()
-    assert warned or error(lower, low) < error(observed, low)
+    # The warning excuses a map only if the bodies do lie near the target.
+    is_excused = warned and depths.min() < distance
+    assert is_excused or error(lower, low) < error(observed, low)
 
 
 @pytest.mark.parametrize("alpha", ["adaptive", "risk", "gcv", "discrepancy", "cnorm"])

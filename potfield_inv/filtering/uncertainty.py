@@ -1,8 +1,9 @@
 """The standard error of a downward continuation, against the true field.
 
-It has four parts, taken as independent: what the filter would get wrong with
+It has five parts, taken as independent: what the filter would get wrong with
 data everywhere, what is lost by not knowing the field just beyond the edges and
-in the gaps, the pull of the unknown field far outside, and what mending left.
+in the gaps, the pull of the unknown field far outside, what mending left, and any
+error that the grid records of itself.
 """
 
 from collections.abc import Callable
@@ -25,6 +26,7 @@ from potfield_inv.filtering.extended import ExtendedGrid
 from potfield_inv.fitting.model import SpectrumModel
 from potfield_inv.fitting.split import Split
 from potfield_inv.grids.checked import CheckedGrid
+from potfield_inv.grids.gridding_record import GriddingRecord
 from potfield_inv.grids.plane import Plane
 from potfield_inv.grids.wavenumbers import Wavenumbers
 from potfield_inv.spectral.fftw import fast_size
@@ -38,6 +40,8 @@ _LEVEL_STEPS = 10
 #: What lines miss is nothing on them and twice the mean midway. A node's place among them is
 #: not known, so it gets this many times the mean, which covers as many nodes.
 _BETWEEN_LINES = 1.4
+#: A gridding error grows by at most this many e-folds, as by then it has reached its sources.
+_MOST_GROWTH = np.pi
 #: The edges are simulated this many times, on a window of this many nodes a side with about
 #: this share of data. Few are enough, as nodes are then pooled in this many bins.
 _SIMULATIONS, _WINDOW, _TYPICAL_COVER, _BINS = 8, 192, 0.75, 24
@@ -78,6 +82,26 @@ def _interior_variance(blend: Blend, response: LevelResponse) -> Array:
     )
     variance = activity.signal.coarse * missed + activity.noise * passed
     return local_level.with_values(variance).rows()
+
+
+def _gridding_variance(grid: CheckedGrid, blend: Blend) -> Array | float:
+    """The error that a grid from readings records of itself, continued downward.
+
+    That error is mostly the waves which the lines just miss, and they grow on the way down as
+    any others do. It is larger where the signal is, though less than in proportion, as the
+    lines may have missed an anomaly altogether.
+    """
+    record = GriddingRecord.in_attrs(grid.source.attrs)
+    if record is None:
+        return 0.0
+    log_gain = np.pi * blend.wiener.split.distance / record.line_spacing
+    error = (
+        record.relative_error
+        * np.nanstd(grid.values)
+        * np.exp(min(log_gain, _MOST_GROWTH))
+    )
+    signal = np.sqrt(blend.activity.signal.rows())
+    return error**2 * signal / signal[np.isfinite(grid.values)].mean()
 
 
 def _exposure(seen: Array, spacing: Spacing, height: float) -> Array:
@@ -230,6 +254,7 @@ class ErrorBudget:
     ) -> "ErrorBudget":
         inside = _interior_variance(blend, response)
         inside = inside + _mending_variance(defects, response)
+        inside = inside + _gridding_variance(extended.grid, blend)
         far = _far_variance(extended, blend.wiener.split.distance)
         return cls(extended, blend, response, inside, far)
 

@@ -19,7 +19,7 @@ from potfield_inv.spectral.fftw import fast_size, rfft2
 
 #: Line spacings that are looked for, in cells. Closer lines leave the gridder little to
 #: make up, and wider patterns are those of tie lines.
-_CLOSEST, _WIDEST = 2.4, 10
+_CLOSEST, _WIDEST = 2.4, 16
 #: The local mean is over this many nodes a side, and a node counts as at most this many
 #: times that mean, so that spikes do not drown the lines.
 _MEAN_WIDTH, _MOST_CONTRAST = 17, 4

@@ -176,7 +176,7 @@ def grid_survey(
         height = _usual_height(
             readings.upward[is_used(readings)], gridder.uses_heights_
         )
-    return SurveyResult(readings, gridder, height, cell, nodes)
+    return SurveyResult(readings, gridder, height, cell, nodes, apart)
 
 
 def _usual_height(heights: pd.Series, are_real: bool) -> float:

@@ -11,7 +11,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from potfield_inv.base.numerics import TINY, rms
 from potfield_inv.base.types import Array
+from potfield_inv.grids.gridding_record import GriddingRecord
 from potfield_inv.io.atomic import replacing
 from potfield_inv.io.raster import build
 from potfield_inv.page.report import check_page
@@ -20,6 +22,8 @@ from potfield_inv.survey.reasons import counts, is_used
 
 #: An error under this share of the noise is shown as none.
 _SLIGHT = 0.01
+#: Nodes whose standard errors stand for all, in what the grid records of itself.
+_SAMPLED = 500
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -42,6 +46,7 @@ class SurveyResult:
     height: float
     spacing: float
     _nodes: Nodes = field(repr=False)
+    _line_spacing: float = field(repr=False)
 
     def _mapped(self, evaluate: Callable[..., Array], name: str) -> xr.DataArray:
         nodes, about = self._nodes, self.readings.attrs
@@ -62,7 +67,15 @@ class SurveyResult:
     @cached_property
     def grid(self) -> xr.DataArray:
         """The field at `height`, in the survey's CRS."""
-        return self._mapped(self.gridder.predict, self.readings.attrs["variable"])
+        grid = self._mapped(self.gridder.predict, self.readings.attrs["variable"])
+        nodes, count = self._nodes, np.count_nonzero(self._nodes.is_mapped)
+        some = np.random.default_rng(0).integers(0, count, _SAMPLED)
+        east, north = (
+            along[nodes.is_mapped][some] for along in (nodes.east, nodes.north)
+        )
+        error = rms(self.gridder.uncertainty((east, north, self.height)))
+        record = GriddingRecord(self._line_spacing, error / (float(grid.std()) + TINY))
+        return grid.assign_attrs(record.added_to(grid.attrs))
 
     @cached_property
     def uncertainty(self) -> xr.DataArray:

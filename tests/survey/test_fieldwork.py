@@ -220,6 +220,18 @@ def test_a_fast_magnetometer_gives_the_same_map(tmp_path, result):
     assert missed(fast.grid) < 1.2 * missed(result.grid)
 
 
+@pytest.mark.parametrize("name", ["map.nc", "map.tif", "map.asc", "map.gxf", "map.xyz"])
+def test_a_continuation_of_the_saved_map_knows_its_error(tmp_path, survey, name):
+    # Every third line, so that the map is far less sure than it looks.
+    lines = survey.line.dropna().unique()[::3]
+    sparse = survey[survey.line.isin(lines)]
+    pfi.write_grid(pfi.grid_survey(sparse, spacing=5).grid, tmp_path / name)
+    lower = pfi.solve_downward(pfi.read_grid(tmp_path / name), 4)
+    grid = lower.grid.sortby("northing")
+    miss = grid - example.anomaly(*np.meshgrid(grid.easting, grid.northing), 11)
+    assert (abs(miss - miss.mean()) < 2 * lower.uncertainty).sum() > 0.85 * miss.count()
+
+
 def test_the_command(run, result):
     assert run("demo --field-files .")[0] == 0
     pd.read_csv("flight_2.csv").to_csv("=cmd.csv", index=False)

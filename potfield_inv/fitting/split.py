@@ -149,14 +149,15 @@ class Split:
 
     @cached_property
     def _on_rings(self) -> tuple[Array, Array]:
-        """Wavenumbers, and the mean over each ring of log(signal / noise)."""
+        """Wavenumbers, and the greatest log(signal / noise) on the rings from each outward."""
         spacing = self.model.spacing
         radial = np.geomspace(self.model.lowest, np.pi / min(spacing), _RINGS)
         k = Wavenumbers.rings(radial, _DIRECTIONS)
         inside = k.nyquist_share(spacing) <= 1
         found = self.powers(k)
         log_ratio = np.log(found.signal) - np.log(found.noise)
-        return radial, (log_ratio * inside).sum(1) / np.maximum(inside.sum(1), 1)
+        means = (log_ratio * inside).sum(1) / np.maximum(inside.sum(1), 1)
+        return radial, np.maximum.accumulate(means[::-1])[::-1]
 
     def crossover(self, margin: float = 0) -> float:
         """The wavenumber beyond which the signal lies under exp(−margin) of the noise.
@@ -165,9 +166,13 @@ class Split:
         moves smoothly even where the signal and the noise run side by side.
         """
         radial, log_ratio = self._on_rings
-        still_to_come = np.maximum.accumulate(log_ratio[::-1])[::-1]
-        passed = scipy.special.expit(still_to_come + margin)
+        passed = scipy.special.expit(log_ratio + margin)
         return float(radial[0] * np.exp(np.trapezoid(passed, np.log(radial))))
+
+    def last_crossing(self) -> float:
+        """The highest wavenumber at which the signal equals the noise. It can jump."""
+        radial, log_ratio = self._on_rings
+        return float(np.interp(0, log_ratio[::-1], radial[::-1]))
 
     def noise_at_crossover(self) -> float:
         """The noise's power where it competes with the signal."""

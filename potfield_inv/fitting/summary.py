@@ -76,7 +76,7 @@ def _depth_in_spectrum(model: SpectrumModel) -> float:
     gradients = resolved * model.layer_variances / model.depths**2
     typical = np.exp(np.average(np.log(model.depths), weights=gradients))
     split = split_for(model, min(typical / 2, _GRIDDING_CELLS * min(model.spacing)))
-    crossover = split.crossover()
+    crossover = split.last_crossing()
     last = (
         layer_powers(model.depths, np.array(_LAST_BAND * crossover)) * model.strengths
     )

@@ -113,7 +113,11 @@ def solve_downward(
         warn_if_draped(checked)
         warn_if_slight(checked, distance)
         warn_if_underground(distance, clearance)
-        outcome = run(checked, Operation(label, [Filter(radial=True)], inverse), plan)
+        outcome = run(
+            checked,
+            Operation(label, [Filter(radial=True, far_field=True)], inverse),
+            plan,
+        )
         return _result(outcome, distance, workers)
 
 
@@ -233,7 +237,7 @@ def upward_continuation(
     )
     operation = Operation(
         Label("upward_continuation", {"distance": distance}, rise=distance),
-        [Filter(lambda k: np.exp(-distance * k.radial), radial=True)],
+        [Filter(lambda k: np.exp(-distance * k.radial), radial=True, far_field=True)],
     )
     plan = Plan(padding, detrend, reach=CONTINUATION_REACH * distance)
     with use_workers(workers):

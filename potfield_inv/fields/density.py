@@ -81,5 +81,6 @@ def apparent_density(
             lambda k: unchanged(k) / slab,
             lambda plane: plane.scaled(1 / slab),
             radial=True,
+            far_field=True,
         )
         return run(checked, Operation(label, [to_density], inverse), plan).restored()

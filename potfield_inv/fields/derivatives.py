@@ -241,7 +241,9 @@ def vertical_integral(
     -------
     {result}
     """
-    integral = Filter(lambda k: -over_wavenumber(k), dropped, radial=True)
+    integral = Filter(
+        lambda k: -over_wavenumber(k), dropped, radial=True, far_field=True
+    )
     plan = Plan(padding, detrend, reach=np.inf, thorough=True)
     with use_workers(workers):
         checked = check(grid, spacing, variable)

@@ -75,7 +75,7 @@ def lowpass(
     """
     low = _low(wavelength, kind, order)
     label = Label("lowpass", {"wavelength": wavelength, "kind": kind, "order": order})
-    operation = Operation(label, [Filter(low, radial=True)])
+    operation = Operation(label, [Filter(low, radial=True, far_field=True)])
     plan = Plan(padding, detrend, reach=_REACH * wavelength)
     with use_workers(workers):
         return _passed(check(grid, spacing, variable), operation, plan, wavelength)
@@ -111,7 +111,9 @@ def highpass(
     """
     low = _low(wavelength, kind, order)
     label = Label("highpass", {"wavelength": wavelength, "kind": kind, "order": order})
-    operation = Operation(label, [Filter(lambda k: 1 - low(k), dropped, radial=True)])
+    operation = Operation(
+        label, [Filter(lambda k: 1 - low(k), dropped, radial=True, far_field=True)]
+    )
     plan = Plan(padding, detrend, reach=_REACH * wavelength)
     with use_workers(workers):
         return _passed(check(grid, spacing, variable), operation, plan, wavelength)
@@ -152,7 +154,9 @@ def bandpass(
             f"shortest, {shortest:g} m, must be less than longest, {longest:g} m."
         )
     used = {"shortest": shortest, "longest": longest, "kind": kind, "order": order}
-    band = Filter(lambda k: fine(k) * (1 - coarse(k)), dropped, radial=True)
+    band = Filter(
+        lambda k: fine(k) * (1 - coarse(k)), dropped, radial=True, far_field=True
+    )
     operation = Operation(Label("bandpass", used), [band])
     plan = Plan(padding, detrend, reach=_REACH * longest)
     with use_workers(workers):

@@ -132,7 +132,9 @@ class DownwardResult:
     def _explained(self) -> Array:
         """The result continued back up."""
         distance = self.distance
-        upward = Filter(lambda k: np.exp(-distance * k.radial), radial=True)
+        upward = Filter(
+            lambda k: np.exp(-distance * k.radial), radial=True, far_field=True
+        )
         with use_workers(self._workers):
             return self._outcome.stabilised.apply(upward)
 

@@ -70,7 +70,7 @@ class ExtendedGrid(ABC):
     def _images(self, filter: Filter) -> float:
         """See `FarField.images`."""
         far_field = self.fit and self.fit.far_field
-        if not (far_field and filter.radial and self.plan.padding == "predict"):
+        if not (far_field and filter.far_field and self.plan.padding == "predict"):
             return 0
         return far_field.images(self.period, self.grid.spacing, filter.response)
 

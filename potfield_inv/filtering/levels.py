@@ -45,7 +45,7 @@ def level_at(
     wiener = Wiener(split)
     with listening(None):
         adapted = extended.adapt(wiener)
-        values = adapted.apply(Filter(radial=True))
+        values = adapted.apply(Filter(radial=True, far_field=True))
     errors = ErrorBudget.of(extended, adapted.blend, wiener.response, defects)
     error = errors.overall()
     variation = max(float(np.nanstd((-extended.plane).add(values))), TINY)

@@ -65,6 +65,9 @@ class Filter:
     #: The response, and any inverse's `smoothing`, depend on |k| alone, so only half of the
     #: response need be worked out.
     radial: bool = False
+    #: Add the shift of level that the far field's tails cause; see `FarField.images`. The
+    #: response must be the same in all directions at the longest wavelengths.
+    far_field: bool = False
 
 
 @dataclass(frozen=True)

@@ -24,3 +24,14 @@ def test_slope_and_depth_are_recovered_across_ten_decades(outline, shape):
     assert found.depth == pytest.approx(300, rel=0.1)
     assert found.slope == pytest.approx(2.5, abs=0.6)
     assert found.noise_level == pytest.approx(1e-4 * float(field.std()), rel=0.1)
+
+
+def test_the_error_of_a_depth_is_its_scatter_between_surveys():
+    grids = (
+        fractal((96, 96), (0,), depth=200, slope=2, seed=seed)[0] for seed in range(16)
+    )
+    found = [
+        pfi.source_depths(noisy(g, 1e-4), segments=np.int64(1), slope=2) for g in grids
+    ]
+    scatter = np.std([each.source_depth.item() for each in found])
+    assert 0.5 < np.mean([each.depth_error.item() for each in found]) / scatter < 2.5

@@ -22,8 +22,10 @@ def test_the_sweep_stops_near_the_shallowest_top(magnetised, top, share):
         field = hm.prism_magnetic(where, prisms, (0 * ones, 0 * ones, ones), "b_u")
     else:
         field = hm.prism_gravity(where, prisms, 400 * ones, "g_z")
-    sweep = pfi.depth_sweep(noisy(as_grid(field), share), np.linspace(0.2, 2, 10) * top)
-    assert (0.5 if share < 0.01 else 0.2) * top <= sweep.deepest <= 1.2001 * top
+    sweep = pfi.depth_sweep(
+        noisy(as_grid(field), share), np.linspace(0.1, 1.9, 10) * top
+    )
+    assert (0.5 if share < 0.01 else 0.2) * top <= sweep.deepest < top
 
 
 def test_the_stack_matches_single_continuations_and_is_saved(tmp_path):

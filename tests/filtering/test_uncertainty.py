@@ -57,3 +57,10 @@ def test_a_stated_noise_is_used():
     assert stated.uncertainty.mean() > 1.5 * fitted.uncertainty.mean()
     with pytest.raises(ValueError, match="noise must not be negative"):
         pfi.solve_downward(observed, 250, noise=-1)
+
+
+def test_where_amplified_noise_is_the_error_the_bars_are_its_size():
+    result = pfi.solve_downward(noisy(gravity(150), 0.02), 150, alpha=1e-3)
+    inside = np.s_[15:-15, 15:-15]
+    actual = float((result.grid - gravity(0))[inside].std())
+    assert float(result.uncertainty[inside].median()) == pytest.approx(actual, rel=0.15)

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from synthetic import CELL, as_grid, nodes, ragged
 
 from potfield_inv.fitting.periodogram import periodogram
-from potfield_inv.grids.sampling import Pyramid
+from potfield_inv.grids.sampling import COARSENING, Pyramid
 from potfield_inv.grids.wavenumbers import Wavenumbers
 
 
@@ -53,3 +53,12 @@ def test_a_wave_shows_at_its_wavenumber_and_direction():
     peak = cells.power.argmax()
     assert cells.x[peak] == pytest.approx(wavenumber * np.cos(angle), abs=found.step)
     assert cells.y[peak] == pytest.approx(wavenumber * np.sin(angle), abs=found.step)
+
+
+def test_a_wave_that_only_block_means_show_keeps_its_variance():
+    wavenumber = 0.85 * np.pi / (COARSENING**2 * max(CELL))
+    cells = measured(np.cos(wavenumber * nodes((1600, 400))[1])).cells
+    cells = cells.select(cells.radial < 1.15 * wavenumber)
+    everything = measured(np.random.default_rng(0).normal(size=(1600, 400))).cells
+    variance = cells.power @ cells.area / everything.area.sum()
+    assert variance == pytest.approx(1 / 2, rel=0.02)

@@ -16,12 +16,10 @@ from potfield_inv.fitting.far_field import FarField
 from potfield_inv.fitting.model import SpectrumModel
 from potfield_inv.fitting.split import Split
 from potfield_inv.grids.plane import Plane
-from potfield_inv.grids.sampling import rows_and_columns, thinned
+from potfield_inv.grids.sampling import thinned
 
 #: The noise is raised by these factors in turn while the solve does not converge.
 _UNTIL_CONVERGED = (1e2, 1e4)
-#: And by these while the prediction strays further than this many times the data's range.
-_UNTIL_CALM, _MOST_RANGES = (30, 30**2, 30**3, 30**4), 2.5
 #: Errors that are not white are followed poorly past an edge, so they count this many times.
 _ERROR_ALLOWANCE = 5
 #: The tails of known sources leave no wavelength longer than this many of their blocks.
@@ -30,17 +28,6 @@ _BLOCKS_LEFT = 2
 _RIM_SAMPLE, _RIM_DEPTH = 64, 2
 #: A rim with this share of the power is as good as silent.
 _QUIETEST_RIM = 1e-6
-#: Lines each way, and nodes in all, that are enough to sample the range and the rim.
-_SAMPLE_LINES, _SAMPLE_NODES = 300, 2**18
-#: Every this many nodes of a prediction are looked at, as it is smooth.
-_GLANCE = 4
-#: The variance of the sixth difference of unit white noise.
-_SIXTH_DIFFERENCE_GAIN = 924
-#: The rim is the differences that have a blank within a run of this many.
-_RIM_RUN = 9
-#: The rim counts as noisier if it has this many times the variance inside, and there are
-#: at least this many differences of each.
-_NOISIER, _FEWEST_DIFFERENCES = 4, 100
 
 
 @dataclass(frozen=True)
@@ -51,31 +38,6 @@ class Prediction:
     #: The model, with any more noise that the solve needed. A filter must assume it too.
     model: SpectrumModel
     converged: bool
-
-
-def _rim_variance(samples: tuple[Array, ...]) -> float:
-    """The variance of the noise along the outline if it is far above that inside.
-
-    Gridding programs leave steps where lines end. Taken for signal, those would
-    throw the prediction far off. Sixth differences show them and little else.
-    """
-    rim, inside = [], []
-    for sample in samples:
-        padded = np.pad(sample.astype(float), ((0, 0), (1, 1)), constant_values=np.nan)
-        variance = np.diff(padded, 6) ** 2 / _SIXTH_DIFFERENCE_GAIN
-        known = np.isfinite(variance)
-        near = ~scipy.ndimage.minimum_filter1d(known, _RIM_RUN)
-        rim.append(variance[known & near])
-        inside.append(variance[~near])
-    edge, rest = np.concatenate(rim), np.concatenate(inside)
-    if min(len(edge), len(rest)) < _FEWEST_DIFFERENCES:
-        return 0.0
-    return float(edge.mean()) if edge.mean() >= _NOISIER * rest.mean() else 0.0
-
-
-def _range_of(samples: tuple[Array, ...]) -> float:
-    sample = np.concatenate(samples, axis=None)
-    return float(np.fmax.reduce(sample, None) - np.fmin.reduce(sample, None))
 
 
 def _rim_activity(values: Array, plane: Plane, tails: Tails) -> float:
@@ -125,10 +87,7 @@ def predict(
     """Extend `values` less `plane` to a periodic array of this `shape`."""
     split = Split(model)
     errors = max(split.noise_at_crossover() - model.noise, 0)
-    lines = _SAMPLE_NODES // np.array(values.shape[::-1])
-    samples = rows_and_columns(values, lines.clip(2, _SAMPLE_LINES))
-    roughness = max(_rim_variance(samples), model.noise + _ERROR_ALLOWANCE * errors)
-    prior = model
+    prior, roughness = model, model.noise + _ERROR_ALLOWANCE * errors
     tails = np.zeros((shape[0], 0)), np.zeros((shape[1], 0))
     if far_field:
         tails = far_field.periodic(shape, model.spacing)
@@ -137,25 +96,15 @@ def predict(
         corner = min(2 * np.pi / longest, split.crossover() / 2)
         prior = model.levelled_at(max(corner, model.corner))
         roughness = max(roughness, model.noise / _rim_activity(values, plane, tails))
-    furthest = _MOST_RANGES * _range_of(samples)
 
     def attempt(noise: float) -> Prediction:
-        return _predict_once(values, has_blanks, plane, prior.with_noise(noise), tails)
-
-    def is_calm(prediction: Prediction) -> bool:
-        periodic = prediction.periodic
-        parts = [periodic.core] if has_blanks else [periodic.right, periodic.top]
-        largest = max(abs(part[::_GLANCE, ::_GLANCE]).max() for part in parts)
-        return bool(largest <= furthest + np.sqrt(prediction.model.noise))
-
-    def calm_attempt(noise: float) -> Prediction:
-        # Noise that only calms the edges says nothing of the interior.
-        at_edges = roughness * (noise / model.noise)
-        calm = with_more_noise(attempt, is_calm, at_edges, _UNTIL_CALM)
-        return replace(calm, model=model.with_noise(noise))
+        # The noise that is assumed at the edges says nothing of the interior.
+        at_edges = prior.with_noise(roughness * (noise / model.noise))
+        made = _predict_once(values, has_blanks, plane, at_edges, tails)
+        return replace(made, model=model.with_noise(noise))
 
     prediction = with_more_noise(
-        calm_attempt, lambda made: made.converged, model.noise, _UNTIL_CONVERGED
+        attempt, lambda made: made.converged, model.noise, _UNTIL_CONVERGED
     )
     if not prediction.converged:
         warn(

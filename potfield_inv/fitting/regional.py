@@ -28,13 +28,6 @@ _NUGGET = 1e-4
 #: Candidates for where the spectrum levels off, in steps of the grid's wavenumber. A
 #: smooth field across a narrow strip needs the lowest, or its margin would bend the map.
 _CORNERS = np.array([0.125, 0.25, 0.5, 1, 2, 4])
-#: A corner at the first of these shows a broad field beside any isolated anomalies, and one at
-#: the second shows none.
-_BROAD_CORNERS = (0.5, 0.8)
-#: Isolated anomalies raise the corner to at most this many steps.
-_MOST_RAISED_CORNER = 2
-#: The kurtosis of a field that is still Gaussian, and of one of isolated anomalies.
-_KURTOSIS = (3.5, 7)
 #: The χ² at which a tilt is believed, where the corner is at 1 and at 2 steps. It is so
 #: high because the model understates how far a field of long anomalies can tilt.
 _TILT_CHI_SQUARED = (400, 100)
@@ -166,18 +159,6 @@ def generalised_least_squares(
     return LinearFit(coefficients, normal, variance, cost)
 
 
-def _raised_corner(likely: float, anomalies: Array) -> float:
-    """The corner, up to doubled for a field of a few isolated anomalies.
-
-    Such a field returns to its background sooner than a Gaussian likelihood expects.
-    """
-    scaled = anomalies / max(float(abs(anomalies).max()), TINY)
-    kurtosis = np.mean(scaled**4) / max(np.mean(scaled**2) ** 2, TINY)
-    peakedness = float(np.interp(kurtosis, _KURTOSIS, (1, 2)))
-    weight = np.interp(likely, _BROAD_CORNERS, (0, 1))
-    return max(likely, min(likely * peakedness**weight, _MOST_RAISED_CORNER))
-
-
 def dominance(plane: Array, anomalies: Array) -> float:
     """Above 1, a plane is too strong to be the flank of anomalies like the rest."""
     return float(np.std(plane) / max(_DOMINANT * np.std(anomalies), TINY))
@@ -218,15 +199,14 @@ def fit_regional(
         return generalised_least_squares(design, anomalies, matrix)
 
     costs = np.array([fit_at(corner).cost for corner in _CORNERS])
-    likely = np.exp(np.average(np.log(_CORNERS), weights=np.exp(costs.min() - costs)))
-    corner = _raised_corner(likely, anomalies)
+    corner = np.exp(np.average(np.log(_CORNERS), weights=np.exp(costs.min() - costs)))
     fit = fit_at(corner)
     coefficients = fit.coefficients + ordinary
     level, slopes = mean + coefficients[0], coefficients[1:]
 
     if tilt is Tilt.IF_REGIONAL:
         strength = dominance(design @ ordinary, anomalies)
-        share = believed_share(max(_significance(slopes, fit, likely), strength))
+        share = believed_share(max(_significance(slopes, fit, corner), strength))
     else:
         share = float(tilt is Tilt.ALWAYS)
     # The slope that is left in moves the best level.

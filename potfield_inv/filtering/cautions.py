@@ -32,6 +32,8 @@ def warn_of_sources(split: Split, alpha: float | str) -> None:
     """Warn if the target lies near or below the shallowest sources."""
     if not (split.reaches_sources or (isinstance(alpha, str) and split.distance)):
         return
+    if not len(split.model.depths):
+        return
     # The nearest sources are the layers in doubt, as far as those are believed.
     likely = likely_depth(split.model)
     depth = likely + split.belief * (split.shallow_depth() - likely)

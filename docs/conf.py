@@ -17,7 +17,7 @@ extensions = [
 ]
 exclude_patterns = ["_build", "generated"]
 myst_enable_extensions = ["dollarmath"]
-myst_heading_anchors = 2
+myst_heading_anchors = 3
 autodoc_default_options = {
     "exclude-members": "set_fit_request, set_predict_request, set_score_request"
 }

@@ -23,7 +23,7 @@ alpha : float or str
     :math:`1 / (1 + \\alpha (|k| \\Delta)^{2n})` for cells of size Δ, and a
     rule of :func:`downward_continuation` chooses that number.""",
     "main_field": """\
-inclination, declination : float or grid
+inclination, declination : float or xarray.DataArray
     Of the main field, in degrees: positive downward, and clockwise from grid
     north. Grids of them must vary smoothly.
 date : str, float or date, optional

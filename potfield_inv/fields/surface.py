@@ -238,7 +238,7 @@ def continue_to_surface(
     Parameters
     ----------
     {grid}
-    height, target : float or grid
+    height, target : float or xarray.DataArray
         Where the field was measured and where it is wanted, in metres above one
         datum unless their ``units`` say otherwise. A grid on another lattice or
         in another CRS is resampled.

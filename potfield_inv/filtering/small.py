@@ -35,7 +35,7 @@ def refitted_if_small(
     grid: CheckedGrid, model: SpectrumModel, noise: float | None
 ) -> SpectrumModel:
     """`model` is the periodogram's, and `noise` is a known standard deviation."""
-    if model.origin or not _is_small(grid):
+    if model.origin or not len(model.depths) or not _is_small(grid):
         return model
     rows, columns = np.nonzero(np.isfinite(grid.values))
     north, east = rows * grid.spacing[0], columns * grid.spacing[1]

@@ -135,7 +135,7 @@ def field(
         The colours.
     colorbar : bool
         Whether to draw a colour bar. It is always in true values.
-    like : grid or list of grids, optional
+    like : xarray.DataArray or list of them, optional
         Those that set the stretch and the light, in place of `grid`. Give the same to
         every map that is to be compared.
     equalise, shade : bool, optional

@@ -48,8 +48,8 @@ def _repair(grid: CheckedGrid) -> Repair:
         blanked = mend_border(grid)
         if skipped:
             return Repair(grid, blanked.then(mend_spikes), skipped)
-        # Shifting the lines would bend a seam, and smear a spike.
         blanked = blanked.then(mend_clipping)
+        # Shifting the lines would bend a seam, and smear a spike.
         mend = blanked.then(mend_seams).then(mend_spikes).then(mend_lag)
     mend = mend.then(mend_levelling)
     before = blanked.grid

@@ -9,7 +9,6 @@ from dataclasses import replace
 import numpy as np
 
 from potfield_inv.estimation.groups import in_groups
-from potfield_inv.fitting.layer import PEAK_OVER_VARIANCE
 from potfield_inv.fitting.model import SpectrumModel
 from potfield_inv.grids.checked import CheckedGrid
 from potfield_inv.scattered.layout import Coverage
@@ -42,17 +41,14 @@ def refitted_if_small(
     values, ones = grid.values[rows, columns].astype(float), np.ones(len(rows))
     order, groups = in_groups(east + 1j * north)
     readings = Readings(east, north, 0 * ones, values, ones).take(order)
-    anomalies, fitter = (
-        Plane.under(readings).taken_from(readings),
-        Fitter(groups, noise),
-    )
+    anomalies = Plane.under(readings).taken_from(readings)
+    fitter = Fitter(groups, noise)
     start = fitter.start(anomalies, Coverage.of(anomalies.place))
     fitted = fitter.fit(start, anomalies, doubt=True)[0]
-    depths, variances = fitted.layers.depths, fitted.layers.variances
     return replace(
         model,
-        depths=depths,
-        strengths=PEAK_OVER_VARIANCE * variances * depths**2 / np.prod(grid.spacing),
+        depths=fitted.layers.depths,
+        strengths=fitted.layers.peaks / np.prod(grid.spacing),
         directional=0 * model.directional,
         noise=fitted.noise,
         errors=(),

@@ -17,7 +17,8 @@ from potfield_inv.grids.wavenumbers import Wavenumbers
 _ORDERS = (1, 2, 4)
 #: The old cells are sought up to this many of the new, and there must be this many of them.
 _WIDEST, _FEWEST = 10, 8
-#: The pattern's amplitude, over the mean size of the differences. Chance gives under 0.1.
+#: The pattern's least amplitude, over the mean size of the differences. Resampling gives 0.7
+#: or more.
 _LEAST_AMPLITUDE = 0.25
 #: Two amplitudes, or two sizes of cell, are alike if the lesser has this share of the greater.
 _ALIKE = 0.8

@@ -139,9 +139,8 @@ class Split:
         aliases, gridding = sampled(k, model.spacing, model.origin)
         by_alias = [model.powers(alias, *self._profiles) for alias in aliases]
         signal, left_out, cross = np.sum(by_alias, axis=0)
-        if (
-            model.origin
-        ):  # Between the readings, an alias is not the field that is wanted.
+        if model.origin:
+            # Between the readings, an alias is not the field that is wanted.
             (own,) = model.powers(k, self._profiles[2])
             cross = own * gridding**2 / np.maximum(gridding, _LEAST_GRIDDING)
         noise = gridding**2 * left_out + model.noise_power(k, gridding)

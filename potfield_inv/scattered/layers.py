@@ -77,10 +77,14 @@ class Layers:
             towards += size * layer_covariance(depth, squared_distance, both)
         return variance, towards
 
+    @property
+    def peaks(self) -> Array:
+        """Each layer's greatest spectral density at the datum."""
+        return PEAK_OVER_VARIANCE * self.variances * self.depths**2
+
     def powers(self, radial: Array) -> Array:
         """Each layer's spectral density at the datum, along a last axis."""
-        peaks = PEAK_OVER_VARIANCE * self.variances * self.depths**2
-        return peaks * layer_powers(self.depths, radial)
+        return self.peaks * layer_powers(self.depths, radial)
 
     def gain(self, radial: Array, height: float) -> Array:
         """From the datum to this height. As on a grid, no layer is continued into itself."""

@@ -58,8 +58,10 @@ def corners_of(rows: slice, columns: slice) -> Array:
     return np.array([(y[0], x[0]), (y[0], x[1]), (y[1], x[1]), (y[1], x[0])], float)
 
 
-def random_errors(information: Array) -> Array:
-    """`DRAWS` rows of errors whose inverse covariance is `information`."""
-    white = np.random.default_rng(0).normal(size=(len(information), DRAWS))
+def random_errors(covariance: Array) -> Array:
+    """`DRAWS` rows of errors that have this covariance."""
+    white = np.random.default_rng(0).normal(size=(len(covariance), DRAWS))
     white /= np.sqrt(np.mean(white**2, axis=1, keepdims=True))
-    return np.linalg.solve(np.linalg.cholesky(information).T, white).T
+    variances, vectors = np.linalg.eigh(covariance)
+    root = vectors * np.sqrt(variances.clip(0)) @ vectors.T
+    return white.T @ root

@@ -10,6 +10,7 @@ from potfield_inv.defects.findings import Finding, Mend, corners_of, random_erro
 from potfield_inv.defects.lag_search import Herringbone, herringbone_in
 from potfield_inv.defects.tiles import SIDE, Nodes, sample_of
 from potfield_inv.defects.whitening import Whitener, field_model
+from potfield_inv.estimation.fixed_effects import LinearFit
 from potfield_inv.extension.periodic import padded_shape
 from potfield_inv.extension.prediction import predict
 from potfield_inv.fitting.model import SpectrumModel
@@ -57,16 +58,11 @@ class _Shifter:
         return np.mgrid[nodes] - lag * self._pattern.shifts(nodes)
 
     def values(self, lag: float, nodes: Nodes) -> Array:
-        y, x = places = self._places(lag, nodes)
+        places = self._places(lag, nodes)
         values = scipy.ndimage.map_coordinates(
             self._splines, places, order=_ORDER, mode="grid-wrap", prefilter=False
         )
-        return (
-            values
-            + self._plane.level
-            + self._plane.per_row * y
-            + self._plane.per_column * x
-        )
+        return values + self._plane.at(*places)
 
     def was_read(self, lag: float, nodes: Nodes) -> Array:
         places = self._places(lag, nodes)
@@ -86,8 +82,8 @@ def _agreement(seen: Array, gains: Array) -> float:
 
 def _most_likely(
     shifter: _Shifter, whitener: Whitener, nodes: Nodes, ahead: Array
-) -> tuple[float, float] | None:
-    """The lag that leaves the smoothest field, and its inverse variance.
+) -> tuple[float, Array] | None:
+    """The lag that leaves the smoothest field, and the variance of its error.
 
     `ahead` is the rows and columns in a metre along the lines.
     """
@@ -125,7 +121,8 @@ def _most_likely(
     gains = (before**2 - after**2) / (whitener.variances(before) + variances)
     if _agreement(whitener.seen, gains) < _LEAST_AGREEMENT:
         return None
-    return lag, float(np.sum(slope**2 / variances))
+    weights = variances**-0.5
+    return lag, LinearFit.of((weights * slope)[:, None], weights * after).covariance
 
 
 def _shifted(
@@ -169,9 +166,9 @@ def mend_lag(grid: CheckedGrid) -> Mend:
     whitener = Whitener(np.isfinite(grid.values[nodes]), model)
     if (found := _most_likely(shifter, whitener, nodes, pattern.ahead)) is None:
         return Mend(grid)
-    lag, information = found
+    lag, covariance = found
     mended = _shifted(grid, shifter, lag, model)
-    shares = random_errors(np.array([[information]]))[:, 0] / lag
+    shares = random_errors(covariance)[:, 0] / lag
 
     def add_error(draw: int, out: Array) -> None:
         out += shares[draw] * np.nan_to_num(grid.values - mended.values)

@@ -17,6 +17,7 @@ from potfield_inv.defects.stripe_profile import Stripes, stripes_in
 from potfield_inv.defects.stripe_search import rays_in
 from potfield_inv.defects.tiles import Tile, sample_of, tiles_of
 from potfield_inv.defects.whitening import detrended, field_model, whitening_by_ground
+from potfield_inv.estimation.least_squares import NormalEquations
 from potfield_inv.fitting.imprint import cross
 from potfield_inv.fitting.lines import FlightLines
 from potfield_inv.grids.checked import CheckedGrid
@@ -69,7 +70,7 @@ def _estimate(part: CheckedGrid, removed: Array, basis: StripeBasis) -> Stripes 
     design, waves = whitening @ basis.splines(seen), basis.waves
     normal = waves.T @ ((design.T @ design) @ waves)
     right = (design.T @ (whitening @ data)) @ waves
-    return stripes_in(normal, right, basis.wavenumbers)
+    return stripes_in(NormalEquations(normal, right), basis.wavenumbers)
 
 
 def _along(part: CheckedGrid, tile: Tile, basis: StripeBasis) -> _Found | None:

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 import scipy
 
+from potfield_inv.base.numerics import TINY
 from potfield_inv.base.types import Array
 from potfield_inv.defects import spike_search
 from potfield_inv.defects.findings import Finding, Mend, random_errors
@@ -16,6 +17,7 @@ from potfield_inv.defects.seam_search import Line, row_weights, suspects_in
 from potfield_inv.defects.spikes import without
 from potfield_inv.defects.tiles import tiles_of
 from potfield_inv.defects.whitening import Whitener, field_model
+from potfield_inv.estimation.fixed_effects import LinearFit
 from potfield_inv.fitting.model import SpectrumModel
 from potfield_inv.grids.checked import CheckedGrid
 
@@ -32,8 +34,6 @@ _DEVIATIONS, _LEAST_SHARE = 5, 0.05
 _RUN = 16
 #: It has if this share of their mean square is left, or less.
 _MOST_LEFT = 0.1
-#: The information that every level is given, so that a sliver with no data has one.
-_LEAST_INFORMATION = 1e-9
 
 
 def _regions(lines: list[Line], seen: Array) -> Array:
@@ -45,10 +45,10 @@ def _regions(lines: list[Line], seen: Array) -> Array:
     return np.maximum(np.cumsum(counts > 0) - 1, 0).astype(np.int16)[code]
 
 
-def _normal_equations(
+def _whitened_tiles(
     grid: CheckedGrid, regions: Array, model: SpectrumModel
-) -> tuple[Array, Array]:
-    """Those for the regions' levels, with quiet ground weighted up."""
+) -> list[tuple[Whitener, Array, Array]]:
+    """For each tile that a seam crosses: its whitener, design and data."""
     count = int(regions.max()) + 1
     parts = []
     full = None  # Tiles with no blanks share their whitener.
@@ -62,42 +62,48 @@ def _normal_equations(
                 whitener = full = full or Whitener(np.isfinite(values), model)
             # The tile's own plane is taken from the data, and so from the patterns.
             patterns = [whitener(regions[tile.nodes] == n) for n in range(count)]
-            parts.append((whitener, np.array(patterns), whitener(values)))
-    levels = np.zeros(count)
-    for _ in range(_ROUNDS):
-        normal, right = np.zeros((count, count)), np.zeros(count)
-        for whitener, design, white in parts:
-            weighted = design / whitener.variances(white - levels @ design)
-            normal += weighted @ design.T
-            right += weighted @ white
-        normal += _LEAST_INFORMATION * normal.max() * np.eye(count)
-        levels[1:] = np.linalg.solve(normal[1:, 1:], right[1:])
-    return normal, right
+            parts.append((whitener, np.column_stack(patterns), whitener(values)))
+    return parts
 
 
-def _levels(normal: Array, right: Array, areas: Array) -> tuple[Array, Array]:
-    """Each region's level over the largest survey's, and simulations of their errors."""
-    groups = np.eye(len(right))
-    while groups.shape[1] > 1:
-        groups = groups[:, np.argsort(-areas @ groups, kind="stable")]
-        free = groups[:, 1:]
-        information = free.T @ normal @ free
-        covariance = np.pad(np.linalg.inv(information), ((1, 0), (1, 0)))
-        levels = covariance @ (groups.T @ right)
-        steps = abs(levels[:, None] - levels)
-        variances = (
-            covariance.diagonal()[:, None] + covariance.diagonal() - 2 * covariance
-        )
-        needed = _DEVIATIONS * np.sqrt(np.maximum(variances, 0))
-        needed = np.maximum(needed, _LEAST_SHARE * steps[steps > needed].max(initial=0))
+def _joined(design: Array, data: Array, areas: Array) -> tuple[Array, Array]:
+    """Each region's level over the largest survey's, and the covariance of those levels.
+
+    The two regions that differ least clearly are joined, again and again, until all differ.
+    """
+    surveys = np.eye(len(areas))
+    while surveys.shape[1] > 1:
+        surveys = surveys[:, np.argsort(-areas @ surveys, kind="stable")]
+        fit = LinearFit.of(design @ surveys[:, 1:], data)
+        levels, covariance = np.r_[0, fit.sizes], np.pad(fit.covariance, (1, 0))
         first, second = np.triu_indices(len(levels), 1)
-        clearness = steps[first, second] / needed[first, second]
-        pair = clearness.argmin()
-        if clearness[pair] > 1:
-            return groups @ levels, random_errors(information) @ free.T
-        groups[:, first[pair]] += groups[:, second[pair]]
-        groups = np.delete(groups, second[pair], axis=1)
-    return np.zeros(len(right)), np.zeros((0, len(right)))
+        steps, own = abs(levels[first] - levels[second]), covariance.diagonal()
+        variances = own[first] + own[second] - 2 * covariance[first, second]
+        needed = _DEVIATIONS * np.sqrt(np.maximum(variances, TINY))
+        needed = np.maximum(needed, _LEAST_SHARE * steps[steps > needed].max(initial=0))
+        pair = np.argmin(steps / needed)
+        if steps[pair] > needed[pair]:
+            return surveys @ levels, surveys @ covariance @ surveys.T
+        surveys[:, first[pair]] += surveys[:, second[pair]]
+        surveys = np.delete(surveys, second[pair], axis=1)
+    return np.zeros(len(areas)), np.zeros((len(areas),) * 2)
+
+
+def _levels(
+    grid: CheckedGrid, regions: Array, model: SpectrumModel
+) -> tuple[Array, Array]:
+    """As `_joined` gives them, by generalised least squares with quiet ground weighted up."""
+    areas = np.bincount(regions[np.isfinite(grid.values)], minlength=regions.max() + 1)
+    tiles, levels = _whitened_tiles(grid, regions, model), np.zeros(len(areas))
+    for _ in range(_ROUNDS):
+        rows = [np.zeros((0, len(areas) + 1))]
+        for whitener, design, data in tiles:
+            deviations = np.sqrt(whitener.variances(data - design @ levels))
+            rows.append(np.column_stack([design, data]) / deviations[:, None])
+        # The triangle of a QR factoring holds all that the rows say.
+        table = np.linalg.qr(np.vstack(rows), mode="r")
+        levels, covariance = _joined(table[:, :-1], table[:, -1], areas)
+    return levels, covariance
 
 
 def _jumps_along(line: Line, values: Array) -> Array:
@@ -141,8 +147,8 @@ def _mended(grid: CheckedGrid, lines: list[Line]) -> Mend | None:
         return None
     seen = np.isfinite(grid.values)
     regions = _regions(lines, seen)
-    normal, right = _normal_equations(clean, regions, model)
-    levels, errors = _levels(normal, right, np.bincount(regions[seen]))
+    levels, covariance = _levels(clean, regions, model)
+    errors = random_errors(covariance)
     removed = np.where(seen, levels.astype(grid.values.dtype)[regions], np.nan)
     values = grid.values - removed
     findings = []

@@ -12,6 +12,8 @@ import numpy as np
 import scipy
 
 from potfield_inv.base.types import Array
+from potfield_inv.estimation.covariance import DenseFactor
+from potfield_inv.estimation.fixed_effects import LinearFit
 from potfield_inv.extension.kriging import Prior
 from potfield_inv.fitting.model import SpectrumModel
 
@@ -61,16 +63,12 @@ class Shape:
     """An explanation: patterns over the patch's nodes, each with its fitted size."""
 
     patterns: Array
-    sizes: Array
-    #: Their inverse covariance.
-    information: Array
-    #: The whitened values that it leaves.
-    left: Array
+    fit: LinearFit
     parameters: int
 
     @property
     def values(self) -> Array:
-        return self.patterns @ self.sizes
+        return self.patterns @ self.fit.sizes
 
     @property
     def width(self) -> int:
@@ -79,15 +77,11 @@ class Shape:
         return widest if widest > 1 else nodes_covered(self.values)
 
     @property
-    def misfit(self) -> float:
-        return float(self.left @ self.left)
-
-    @property
     def variance(self) -> float:
-        return self.misfit / (len(self.left) - self.parameters)
+        return self.fit.misfit / (len(self.fit.left) - self.parameters)
 
     def cost(self, variance: float) -> float:
-        return self.misfit / variance + _PARAMETER_COST * self.parameters
+        return self.fit.misfit / variance + _PARAMETER_COST * self.parameters
 
 
 @dataclass(frozen=True)
@@ -109,9 +103,8 @@ class _Patch:
         self.white = whitening @ (values[seen] - np.median(values[seen]))
 
     def _fitted(self, patterns: Array, white: Array, nonlinear: int) -> Shape:
-        sizes = np.linalg.lstsq(white, self.white, rcond=None)[0]
-        left = self.white - white @ sizes
-        return Shape(patterns, sizes, white.T @ white, left, len(sizes) + nonlinear)
+        fit = LinearFit.of(white, self.white)
+        return Shape(patterns, fit, len(fit.sizes) + nonlinear)
 
     def free(self, nodes: Array, places: int = 0) -> Shape:
         """With any values at all at these nodes, of which so many `places` were chosen."""
@@ -133,7 +126,7 @@ class _Patch:
         nodes = [first]
         shapes = [self.free(np.array(nodes))]
         while len(nodes) < _MOST_PICKED:
-            nodes.append(self.worst_node(shapes[-1].left))
+            nodes.append(self.worst_node(shapes[-1].fit.left))
             shapes.append(self.free(np.array(nodes), len(nodes) - 1))
         return shapes
 
@@ -156,14 +149,15 @@ class _Patch:
             """Of what is left, as the sizes follow the parameters (Kaufman 1975)."""
             here = shape(*parameters)
             nudged = parameters + _NUDGE * np.eye(len(parameters))
-            moved = np.column_stack([patterns(*each) @ here.sizes for each in nudged])
+            moved = np.column_stack(
+                [patterns(*each) @ here.fit.sizes for each in nudged]
+            )
             change = self._whitening @ (moved - here.values[:, None]) / _NUDGE
-            white = self._whitening @ here.patterns
-            return white @ np.linalg.lstsq(white, change, rcond=None)[0] - change
+            return -LinearFit.of(self._whitening @ here.patterns, change).left
 
         scale = np.linalg.norm(self.white)
         found = scipy.optimize.least_squares(
-            lambda parameters: shape(*parameters).left / scale,
+            lambda parameters: shape(*parameters).fit.left / scale,
             start,
             lambda parameters: slopes(parameters) / scale,
             bounds=(least, most),
@@ -210,7 +204,7 @@ def _simplest(shapes: list[Shape], ground: Shape) -> tuple[Shape, float]:
 def _is_clean(spike: Shape, ground: Shape, variance: float) -> bool:
     """Whether the nodes under a spike are like the ground, once it is out."""
     nodes = max(ground.parameters - spike.parameters, 1)
-    return spike.misfit - ground.misfit < _CLEAN * variance * nodes
+    return spike.fit.misfit - ground.fit.misfit < _CLEAN * variance * nodes
 
 
 class SpikeTest:
@@ -227,11 +221,8 @@ class SpikeTest:
         """Takes the nodes with data to independent values, whatever quadratic they lie on."""
         y, x = np.divmod(np.flatnonzero(np.frombuffer(seen, bool)), 2 * RADIUS + 1)
         covariance = self._prior.covariance[y[:, None] - y, x[:, None] - x]
-        root = scipy.linalg.cholesky(covariance, lower=True, check_finite=False)
-        whitening = scipy.linalg.lapack.dtrtri(root, lower=True)[0] / self._prior.unit
         quadratic = np.column_stack([x**0, x, y, x * x, x * y, y * y])
-        basis = np.linalg.qr(whitening @ quadratic)[0]
-        return whitening - basis @ (basis.T @ whitening)
+        return DenseFactor(covariance).blind_to(quadratic) / self._prior.unit
 
     def verdict(self, values: Array) -> Verdict | None:
         """For a square patch with NaN for blanks. None if it holds only geology."""
@@ -249,7 +240,7 @@ class SpikeTest:
             bell = _bells(patch, [worst])
             spike, variance = _simplest([spike, bell], ground)
             if spike is not bell or not _is_clean(bell, ground, variance):
-                pair = _bells(patch, [worst, patch.worst_node(bell.left)])
+                pair = _bells(patch, [worst, patch.worst_node(bell.fit.left)])
                 spike, variance = _simplest([spike, pair], ground)
         evidence = patch.white @ patch.white / variance - spike.cost(variance)
         if evidence < _LEAST_EVIDENCE or not _is_clean(spike, ground, variance):
@@ -260,7 +251,7 @@ class SpikeTest:
         if evidence < len(patch.y) * (1 - 1 / variance):
             return None
         body = _body(patch, worst, self._model)
-        body_excess = (body.misfit - spike.misfit) / variance
+        body_excess = (body.fit.misfit - spike.fit.misfit) / variance
         if spike.width <= _NARROW:
             is_body = body.cost(variance) < spike.cost(variance)
             return None if is_body else Verdict(spike, variance, doubtful=False)

@@ -85,7 +85,7 @@ def _spike(verdict: Verdict, nodes: Array, mended: bool) -> _Spike:
     finding = Finding(
         "spike", mended, float(removed[peak]), nodes[peak][None], nodes=count
     )
-    errors = random_errors(shape.information / verdict.variance) @ shape.patterns.T
+    errors = random_errors(shape.fit.covariance * verdict.variance) @ shape.patterns.T
     touched = np.hypot(*(nodes - nodes[peak]).T) <= 2 * DISCS[-2]
     touched &= removed != 0
     rows, columns = nodes[touched].T

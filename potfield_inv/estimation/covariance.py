@@ -3,7 +3,11 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Protocol
+
+import numpy as np
+import scipy
 
 from potfield_inv.base.types import Array
 
@@ -29,6 +33,33 @@ class Factor(ABC):
     def solve(self, values: Array) -> Array:
         """The inverse of C times `values`."""
         return self.transposed(self.whiten(values))
+
+
+class DenseFactor(Factor):
+    """The exact L of a small covariance matrix: the inverse of its Cholesky factor."""
+
+    def __init__(self, covariance: Array) -> None:
+        self._root = scipy.linalg.cholesky(covariance, lower=True, check_finite=False)
+
+    @cached_property
+    def matrix(self) -> Array:
+        return scipy.linalg.lapack.dtrtri(self._root, lower=True)[0]
+
+    @property
+    def log_volume(self) -> float:
+        """Half the logarithm of the covariance's determinant."""
+        return float(np.log(self._root.diagonal()).sum())
+
+    def whiten(self, values: Any) -> Any:
+        return scipy.linalg.solve_triangular(self._root, values, lower=True)
+
+    def transposed(self, white: Array) -> Array:
+        return white @ self.matrix
+
+    def blind_to(self, design: Array) -> Array:
+        """L, less its response to any combination of these columns."""
+        basis = np.linalg.qr(self.matrix @ design)[0]
+        return self.matrix - basis @ (basis.T @ self.matrix)
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,7 @@ TAILS = 4
 #: The effects get that distribution by reweighting, until no variance changes by this share.
 _MOST_REWEIGHTINGS, _SETTLED = 3, 0.4
 #: This share of an entry in the equations may be rounding.
-_ROUNDING = 1e-12
+ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
@@ -52,11 +52,11 @@ class NormalEquations:
     def with_free(self, count: int) -> "NormalEquations":
         """For the other effects, if the last `count` may have any size."""
         kept, free = np.s_[:-count], np.s_[-count:]
-        inverse = np.linalg.pinv(self.matrix[free, free], _ROUNDING, hermitian=True)
+        inverse = np.linalg.pinv(self.matrix[free, free], ROUNDING, hermitian=True)
         follow = self.matrix[kept, free] @ inverse
         matrix = self.matrix[kept, kept] - follow @ self.matrix[free, kept]
         # What the free effects take whole must not be left negative by rounding.
-        matrix += _ROUNDING * np.diag(self.matrix.diagonal()[kept])
+        matrix += ROUNDING * np.diag(self.matrix.diagonal()[kept])
         return NormalEquations(matrix, self.right[kept] - follow @ self.right[free])
 
     def with_combination(self, shares: Array) -> "NormalEquations":
@@ -72,7 +72,7 @@ class NormalEquations:
         deviations = np.sqrt(priors[present])
         scaled = self.matrix[present][:, present] * np.outer(deviations, deviations)
         # Rounding must not undo the identity that keeps the matrix positive definite.
-        scaled[np.diag_indices_from(scaled)] += 1 + _ROUNDING * scaled.diagonal()
+        scaled[np.diag_indices_from(scaled)] += 1 + ROUNDING * scaled.diagonal()
         return present, deviations, np.linalg.cholesky(scaled)
 
     def cost(self, priors: Array) -> float:
@@ -90,7 +90,7 @@ class NormalEquations:
         if priors.any():
             present, deviations, root = self._factored(priors)
             half = scipy.linalg.lapack.dtrtri(root, lower=True)[0] * deviations
-            half[abs(half) < _ROUNDING**2 * deviations] = 0  # Underflow is slow.
+            half[abs(half) < ROUNDING**2 * deviations] = 0  # Underflow is slow.
             covariance[np.ix_(present, present)] = half.T @ half
         return Effects(covariance @ self.right, covariance, priors)
 
@@ -109,7 +109,9 @@ class NormalEquations:
 
 
 @dataclass(frozen=True)
-class _EffectsLikelihood:
+class EffectsLikelihood:
+    """The likelihood of the variances that random effects are drawn with."""
+
     equations: NormalEquations
     #: The prior variances are these times the variances of the kinds: a column to each kind.
     shares: Array
@@ -142,7 +144,7 @@ def fit_effects(
     relative = np.where(priors > 0, priors / (members @ variances + TINY), outstanding)
     shares = members * relative[:, None]
     for _ in range(_MOST_REWEIGHTINGS):
-        likelihood, before = _EffectsLikelihood(equations, shares), variances
+        likelihood, before = EffectsLikelihood(equations, shares), variances
         variances = fit_variances(likelihood, before)[0]
         if (abs(variances - before) <= _SETTLED * before).all():
             break

@@ -55,21 +55,24 @@ def fit_variances(
     likelihood: Likelihood,
     start: Array,
     least: Array | float = 0,
-    free: Array | slice = np.s_[:],
+    free: Array | bool = True,
 ) -> tuple[Array, float]:
     """The most likely variances, and their cost.
 
-    None falls under `least`, and those that are not `free` are held there.
+    None falls under `least`, and those that are not `free` are held there. If `free` has
+    several rows they are rival models, and each step goes towards the one that promises most.
     """
+    rivals = np.atleast_2d(free & np.ones(len(start), bool))
     variances = np.maximum(start, least)
     cost = likelihood.cost(variances)
-    for _ in range(_MOST_STEPS if variances[free].size else 0):
+    for _ in range(_MOST_STEPS if rivals.any() else 0):
         gradient, information = likelihood.scores(variances)
         information = _without_negative_part(information)
         right = information @ (variances - least) - gradient
-        aim = least + np.zeros(len(variances))
-        aim[free] += non_negative_solve(information[free][:, free], right[free])
-        before = cost
+        aims = np.zeros(rivals.shape)
+        for row, own in zip(aims, rivals, strict=True):
+            row[own] = non_negative_solve(information[own][:, own], right[own])
+        aim, before = least + aims[np.argmax(aims @ right)], cost
         for share in _STEP_SHARES:
             trial = (1 - share) * variances + share * aim
             if (trial_cost := likelihood.cost(trial)) < cost:
@@ -87,6 +90,15 @@ def _standard_scores(likelihood: Likelihood, variances: Array) -> Array:
     return np.linalg.inv(relative).diagonal() ** -0.5
 
 
+def belief_in(gain: float, choices: int = 1) -> float:
+    """From 0 to 1, for a term that adds `gain` to the log likelihood.
+
+    If the fit picked the term from several like `choices`, chance had as many tries
+    (Bonferroni's correction).
+    """
+    return float(ramp((gain - np.log(choices) - DOUBTED) / (BELIEVED - DOUBTED)))
+
+
 def without_doubtful(
     likelihood: Likelihood,
     variances: Array,
@@ -98,8 +110,8 @@ def without_doubtful(
     """Take out those of the `doubted` components that chance could have given, one by one.
 
     Each is weighted by what it adds to the log likelihood when the others are fitted anew (the
-    likelihood-ratio test). So the answer changes smoothly with the data. If the fit picked
-    each from several like `choices`, chance had as many tries (Bonferroni's correction).
+    likelihood-ratio test). So the answer changes smoothly with the data. `belief_in` gives the
+    meaning of `choices`.
     """
     # A component that is gone may not come back to stand in for the next.
     is_doubted = np.isin(np.arange(len(variances)), doubted)
@@ -114,8 +126,7 @@ def without_doubtful(
         without, cost = fit_variances(
             likelihood, variances * others, least, free & others
         )
-        gain = cost - likelihood.cost(variances) - np.log(choices)
-        belief = ramp((gain - DOUBTED) / (BELIEVED - DOUBTED))
+        belief = belief_in(cost - likelihood.cost(variances), choices)
         variances = belief * variances + (1 - belief) * without
         free[each] = belief > 0
     return variances

@@ -172,12 +172,9 @@ def predict_margins(
         lambda axis: _Bridge(model, values.shape[axis], shape, axis), (0, 1)
     )
 
-    def residual(means: Array, y: Array, x: Array) -> Array:
-        return means - plane.level - plane.per_row * y - plane.per_column * x
-
     y, x = ((b.bands.sum(1, keepdims=True) - 1) / 2 for b in (upward, across))
-    sides = residual(_band_means(values.T, across.bands), np.arange(rows), x)
-    ends = residual(_band_means(values, upward.bands), y, np.arange(columns))
+    sides = _band_means(values.T, across.bands) - plane.at(np.arange(rows), x)
+    ends = _band_means(values, upward.bands) - plane.at(y, np.arange(columns))
     sides -= _band_means(by_column[:columns], across.bands) @ by_row[:rows].T
     ends -= _band_means(by_row[:rows], upward.bands) @ by_column[:columns].T
     # The order goes by the data, so that turning a grid only turns its margins.

@@ -13,7 +13,7 @@ from potfield_inv.fitting.model import SpectrumModel
 from potfield_inv.grids.checked import CheckedGrid
 from potfield_inv.scattered.layout import Coverage
 from potfield_inv.scattered.likelihood import Fitter
-from potfield_inv.scattered.plane import Plane
+from potfield_inv.scattered.plane import less_plane
 from potfield_inv.scattered.readings import Readings
 
 #: The two fits are equally good with about this many nodes, or this many across a strip.
@@ -41,7 +41,7 @@ def refitted_if_small(
     values, ones = grid.values[rows, columns].astype(float), np.ones(len(rows))
     order, groups = in_groups(east + 1j * north)
     readings = Readings(east, north, 0 * ones, values, ones).take(order)
-    anomalies = Plane.under(readings).taken_from(readings)
+    anomalies = less_plane(readings)
     fitter = Fitter(groups, noise)
     start = fitter.start(anomalies, Coverage.of(anomalies.place))
     fitted = fitter.fit(start, anomalies, doubt=True)[0]

@@ -13,6 +13,8 @@ import scipy
 
 from potfield_inv.base.numerics import TINY
 from potfield_inv.base.types import Array, Shape, Spacing
+from potfield_inv.estimation.covariance import DenseFactor
+from potfield_inv.estimation.fixed_effects import LinearFit
 from potfield_inv.fitting.sources import Source
 from potfield_inv.grids.wavenumbers import Response, Wavenumbers
 
@@ -191,17 +193,14 @@ def _posterior(
     kernel: Array, variances: Array, data: Array, noise: Array
 ) -> _Posterior:
     scaled = kernel * np.sqrt(variances)
-    covariance = scaled @ scaled.T + np.diag(noise)
-    root = scipy.linalg.cholesky(covariance, lower=True, check_finite=False)
-    whitening = scipy.linalg.lapack.dtrtri(root, lower=True)[0]
-    ones, white = whitening.sum(1), whitening @ data
-    level = ones @ white / (ones @ ones)
+    factor = DenseFactor(scaled @ scaled.T + np.diag(noise))
+    ones = np.ones((len(data), 1))
+    level = LinearFit.of(factor.matrix @ ones, factor.matrix @ data)
     # The level is free, so whatever looks like one says nothing of the sources.
-    whitening -= np.outer(ones, ones @ whitening / (ones @ ones))
-    sources = whitening @ kernel
+    sources = factor.blind_to(ones) @ kernel
     expected = np.einsum("ij,ij->j", sources, sources)
-    pull = (white - level * ones) @ sources
-    return _Posterior(level, (ones @ ones) ** -0.5, pull, expected)
+    error = level.information.item() ** -0.5
+    return _Posterior(level.sizes.item(), error, level.left @ sources, expected)
 
 
 def fit_far_field(blocks: Blocks, noise: float, source: Source) -> FarField | None:

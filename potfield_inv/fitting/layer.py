@@ -23,6 +23,8 @@ _TRUSTED = (1.0, 1.4)
 _FURTHEST = (0.55, 0.8)
 #: The gain of a layer that is not trusted levels off here, or its anomalies would ring.
 _MOST_DOUBTFUL_GAIN = 15
+#: For error bars, a layer's true field is taken to grow for this share of its depth.
+_TRUE_GROWTH = 0.85
 
 
 def layer_powers(depths: Array, radial: Array, log_gain: Array | float = 0) -> Array:
@@ -61,6 +63,11 @@ def lowered(depths: Array, distance: Array | float) -> Array:
     with np.errstate(divide="ignore"):
         share = np.interp(depths / distance, _TRUSTED, _FURTHEST)
     return np.minimum(distance, share * depths)
+
+
+def truly_lowered(depths: Array, distance: Array | float) -> Array:
+    """The same for the true field, which grows further than it is safe to continue."""
+    return np.minimum(distance, _TRUE_GROWTH * depths)
 
 
 def most_log_gain(trusted: Array) -> Array:

@@ -9,6 +9,8 @@ import scipy
 from potfield_inv.base.lazy import computed
 from potfield_inv.base.numerics import TINY
 from potfield_inv.base.types import Array, Shape
+from potfield_inv.estimation.covariance import DenseFactor
+from potfield_inv.estimation.fixed_effects import LinearFit
 from potfield_inv.fitting.model import SpectrumModel
 from potfield_inv.grids.plane import Plane
 from potfield_inv.grids.sampling import spread
@@ -128,37 +130,6 @@ class StationCovariance:
         return matrix
 
 
-@dataclass(frozen=True)
-class LinearFit:
-    """A solution by generalised least squares."""
-
-    coefficients: Array
-    #: Their inverse covariance.
-    normal: Array
-    #: The misfit's variance over that expected.
-    variance: float
-    #: The negative logarithm of the restricted likelihood.
-    cost: float
-
-
-def generalised_least_squares(
-    design: Array, data: Array, covariance: Array
-) -> LinearFit:
-    root = scipy.linalg.cholesky(covariance, lower=True, check_finite=False)
-    table = np.column_stack([design, data])
-    white = scipy.linalg.solve_triangular(root, table, lower=True)
-    white_design, white_data = white[:, :-1], white[:, -1]
-    normal = white_design.T @ white_design
-    coefficients = np.linalg.lstsq(white_design, white_data, rcond=None)[0]
-    freedom = max(len(data) - len(normal), 1)
-    misfit = np.sum((white_data - white_design @ coefficients) ** 2)
-    variance = max(misfit, TINY) / freedom
-    # Stations on one line leave the normal matrix singular.
-    volume = np.linalg.slogdet(normal + 1e-12 * normal[0, 0] * np.eye(len(normal)))[1]
-    cost = np.log(root.diagonal()).sum() + (volume + freedom * np.log(variance)) / 2
-    return LinearFit(coefficients, normal, variance, cost)
-
-
 def dominance(plane: Array, anomalies: Array) -> float:
     """Above 1, a plane is too strong to be the flank of anomalies like the rest."""
     return float(np.std(plane) / max(_DOMINANT * np.std(anomalies), TINY))
@@ -171,7 +142,7 @@ def believed_share(evidence: float) -> float:
 
 def _significance(slopes: Array, fit: LinearFit, corner: float) -> float:
     """Above 1, anomalies with this spectrum cannot account for the slopes."""
-    normal = fit.normal
+    normal = fit.information
     information = normal[1:, 1:] - np.outer(normal[0, 1:], normal[0, 1:]) / normal[0, 0]
     chi_squared = slopes @ information @ slopes / max(fit.variance, 1)
     return float(chi_squared / np.interp(corner, (1, 2), _TILT_CHI_SQUARED))
@@ -190,26 +161,26 @@ def fit_regional(
     offsets = (stations.places - centre) / size
     design = np.column_stack([np.ones(len(offsets)), offsets])
     # Taking an ordinary plane out first keeps a strong one from swamping the rounding.
-    ordinary = np.linalg.lstsq(design, stations.values - mean, rcond=None)[0]
-    anomalies = stations.values - mean - design @ ordinary
+    ordinary = LinearFit.of(design, stations.values - mean)
     covariance = StationCovariance(stations.places, values.shape, model)
 
-    def fit_at(corner: float) -> LinearFit:
-        matrix = covariance.matrix(model.levelled_at(corner * step))
-        return generalised_least_squares(design, anomalies, matrix)
+    def fit_at(corner: float) -> tuple[LinearFit, float]:
+        factor = DenseFactor(covariance.matrix(model.levelled_at(corner * step)))
+        fit = LinearFit.of(factor.whiten(design), factor.whiten(ordinary.left))
+        return fit, fit.cost + factor.log_volume
 
-    costs = np.array([fit_at(corner).cost for corner in _CORNERS])
+    costs = np.array([fit_at(corner)[1] for corner in _CORNERS])
     corner = np.exp(np.average(np.log(_CORNERS), weights=np.exp(costs.min() - costs)))
-    fit = fit_at(corner)
-    coefficients = fit.coefficients + ordinary
+    fit, _ = fit_at(corner)
+    coefficients = fit.sizes + ordinary.sizes
     level, slopes = mean + coefficients[0], coefficients[1:]
 
     if tilt is Tilt.IF_REGIONAL:
-        strength = dominance(design @ ordinary, anomalies)
+        strength = dominance(design @ ordinary.sizes, ordinary.left)
         share = believed_share(max(_significance(slopes, fit, corner), strength))
     else:
         share = float(tilt is Tilt.ALWAYS)
     # The slope that is left in moves the best level.
-    level += (1 - share) * (fit.normal[0, 1:] / fit.normal[0, 0]) @ slopes
+    level += (1 - share) * (fit.information[0, 1:] / fit.information[0, 0]) @ slopes
     plane = Plane.through(centre, level, share * slopes / size)
     return plane, model.levelled_at(corner * step)

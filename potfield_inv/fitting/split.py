@@ -19,7 +19,7 @@ import scipy
 
 from potfield_inv.base.numerics import TINY, logistic, ramp
 from potfield_inv.base.types import Array
-from potfield_inv.fitting.layer import lowered, most_log_gain, trust
+from potfield_inv.fitting.layer import lowered, most_log_gain, truly_lowered, trust
 from potfield_inv.fitting.model import Profile, SpectrumModel, sampled, true_cell
 from potfield_inv.grids.wavenumbers import Response, Wavenumbers
 
@@ -48,8 +48,6 @@ _UNDER_GROUND = (0.5, 0.8)
 NEGLIGIBLE = 3e-4
 #: A gridder's weakening of a wave is undone up to a response this low; gridders differ.
 _LEAST_GRIDDING = 0.25
-#: For error bars, a layer's true field is taken to grow for this share of its depth.
-_TRUE_GROWTH = 0.85
 #: Integrals over wavenumber use this many cells a side, which grow as this power, so that
 #: they serve narrow filters and wide ones alike.
 _CELLS, _CELL_GROWTH = 48, 2.5
@@ -210,7 +208,7 @@ class Split:
         """Of each wanted wave at the grid and at the target; the power of unwanted
         aliases; and the gridding's response."""
         model, k = self.model, self.quadrature[0]
-        growth = np.minimum(self.distance, _TRUE_GROWTH * model.depths)
+        growth = truly_lowered(model.depths, self.distance)
         profiles = self._profiles[0], model.profile(self.kept, 2 * growth)
         aliases, gridding = sampled(k, model.spacing, model.origin)
         wanted = [k] if model.origin else aliases

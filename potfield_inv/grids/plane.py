@@ -1,6 +1,7 @@
-"""A plane over a grid's rows and columns."""
+"""A plane over a grid's rows and columns, or over the northing and easting of readings."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -29,10 +30,12 @@ class Plane:
             factor * self.level, factor * self.per_row, factor * self.per_column
         )
 
+    def at(self, row: Any, column: Any) -> Any:
+        return self.level + self.per_row * row + self.per_column * column
+
     def starting_at(self, row: float, column: float) -> "Plane":
         """The same plane, for an array whose first node is this one."""
-        level = self.level + self.per_row * row + self.per_column * column
-        return replace(self, level=level)
+        return replace(self, level=self.at(row, column))
 
     def in_steps_of(self, nodes: float) -> "Plane":
         """The same plane, for an array whose nodes lie this many of ours apart."""

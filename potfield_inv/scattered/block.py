@@ -13,6 +13,7 @@ from potfield_inv.scattered.field import HarmonicField, fit_field
 from potfield_inv.scattered.layout import Coverage, best_turn
 from potfield_inv.scattered.log import Log, combined
 from potfield_inv.scattered.mesh import MOST_NODES
+from potfield_inv.scattered.plane import less_plane
 from potfield_inv.scattered.readings import Points, Readings
 from potfield_inv.scattered.tracks import TrackReadings, on_tracks
 from potfield_inv.scattered.uncertainty import ErrorModel
@@ -119,7 +120,7 @@ class Block:
         above = self.field.above_ground(readings.east, readings.north, readings.height)
         if not fitted.uses_heights:
             above = np.full(len(above), fitted.model.layers.datum)
-        left = fitted.regional.taken_from(readings).value
+        left = less_plane(readings, fitted.regional).value
         left -= self.field.anomaly(readings.east, readings.north, above)
         modelled = (
             fitted.model.white.variances.sum() + fitted.model.track.variances.sum()

@@ -15,6 +15,7 @@ from potfield_inv.base.progress import report
 from potfield_inv.base.types import Array, Spacing
 from potfield_inv.estimation.groups import TARGETS, Groups, in_groups
 from potfield_inv.estimation.least_squares import TAILS
+from potfield_inv.grids.plane import Plane
 from potfield_inv.scattered.amplitude import local_smoother, with_local_amplitude
 from potfield_inv.scattered.heights import (
     LoggedHeights,
@@ -30,8 +31,8 @@ from potfield_inv.scattered.levelling import (
 )
 from potfield_inv.scattered.likelihood import Fitter
 from potfield_inv.scattered.model import Model, RunLevels
-from potfield_inv.scattered.plane import Plane
-from potfield_inv.scattered.readings import AnyReadings, Points, Readings
+from potfield_inv.scattered.plane import less_plane, plane_under
+from potfield_inv.scattered.readings import Points, Readings
 from potfield_inv.scattered.smoothing import SmoothMap
 from potfield_inv.scattered.strike import with_local_strike
 from potfield_inv.scattered.track_noise import TrackNoise
@@ -81,10 +82,6 @@ class Estimate:
     errors: SystematicErrors | None
 
 
-def _without_regional(readings: AnyReadings) -> AnyReadings:
-    return Plane.under(readings).taken_from(readings)
-
-
 def _with_swing(model: Model, anomalies: Readings, fitter: Fitter) -> Model | None:
     """The model with the kernels of a swinging sensor, if the readings show one."""
     model, cost = fitter.fit(model, anomalies)
@@ -114,7 +111,7 @@ def _levelled(
         change, has_sought = np.inf, False
         for turn in range(_MOST_TURNS):
             report("Levelling", turn / _MOST_TURNS)
-            mended = _without_regional(errors.unexplained(readings))
+            mended = less_plane(errors.unexplained(readings))
             # A step would be taken for a dyke along the lines, unless the model can hold it.
             levels = RunLevels(np.r_[model.levels.variances[0], 0], errors.suspect)
             model = fitter.fit(replace(model, levels=levels), mended, doubt=True)[0]
@@ -143,7 +140,7 @@ def _levelled(
         readings = replace(readings, value=readings.value - of_groups[readings.run])
     lag = first_lag(readings.first(count), coarse, model, coverage)
     errors, model = settled(replace(errors, lag=lag), model)
-    mended = _without_regional(errors.unexplained(readings))
+    mended = less_plane(errors.unexplained(readings))
     if swinging := _with_swing(model, mended, fitter):
         errors, model = settled(errors, swinging)
     return replace(errors, levels=errors.levels + of_groups), model
@@ -197,7 +194,7 @@ def estimate(given: Readings, known: Known, coverage: Coverage) -> Estimate:
     # Until the errors of the tracks are out, the groups that fit worst must not decide.
     is_tracked = isinstance(readings, TrackReadings)
     robust = replace(fitter, tails=TAILS) if is_tracked else fitter
-    anomalies = _without_regional(readings)
+    anomalies = less_plane(readings)
     model = robust.start(anomalies, coverage)
     geometry = best_geometry(
         anomalies, model, robust, known.logged_heights, known.targets
@@ -205,18 +202,16 @@ def estimate(given: Readings, known: Known, coverage: Coverage) -> Estimate:
     model, errors = geometry.model, None
     readings = replace(geometry.anomalies, value=readings.value)
     if isinstance(readings, TrackReadings):
-        errors, model = _levelled(
-            _without_regional(readings), model, robust, known, coverage
-        )
+        errors, model = _levelled(less_plane(readings), model, robust, known, coverage)
         readings = errors.taken_from(readings)
         # A GPS's wander shows best between lines, and once their levels and the lag are out.
         if known.logged_heights is LoggedHeights.TEST and geometry.uses_heights:
-            mended = _without_regional(readings)
+            mended = less_plane(readings)
             if fits_better_level(mended, model, fitter.between_lines(coverage)):
                 level = replace(known, logged_heights=LoggedHeights.IGNORE)
                 return estimate(given, level, coverage)
-    regional = Plane.under(readings)
-    anomalies = regional.taken_from(readings)
+    regional = plane_under(readings)
+    anomalies = less_plane(readings, regional)
     model = striking = _final_model(model, anomalies, errors, fitter, coverage)
     if isinstance(anomalies, TrackReadings):
         report("Following the strike")

@@ -140,7 +140,7 @@ class HarmonicField:
     def __call__(self, east: Array, north: Array, height: Array) -> Array:
         """The field at points above the sources."""
         anomaly = self.anomaly(east, north, self.above_ground(east, north, height))
-        return anomaly + self.estimate.regional.at(east, north)
+        return anomaly + self.estimate.regional.at(north, east)
 
     def track_errors(self, clock: Array) -> Array:
         """The best estimate of the errors along the track, at these times."""

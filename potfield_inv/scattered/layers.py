@@ -13,6 +13,7 @@ from potfield_inv.fitting.layer import (
     levelled_off,
     lowered,
     most_log_gain,
+    truly_lowered,
     trust,
 )
 
@@ -76,6 +77,17 @@ class Layers:
             both = heights - self.datum + own[:, None]
             towards += size * layer_covariance(depth, squared_distance, both)
         return variance, towards
+
+    def uncontinued(self, height: Array) -> Array:
+        """The variance of the true field at these heights, less the field of `at_points`."""
+        drop = np.maximum(self.datum - height, 0)[:, None]
+        true, continued = (
+            1 - how_far(self.depths, drop) / self.depths
+            for how_far in (truly_lowered, lowered)
+        )
+        # As shares of the depth, these are the two levels' heights above each layer.
+        growth = true**-4 + continued**-4 - 2 * ((true + continued) / 2) ** -4
+        return np.maximum(growth, 0) @ self.variances
 
     @property
     def peaks(self) -> Array:

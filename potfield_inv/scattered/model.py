@@ -266,6 +266,14 @@ class Model:
         """For the first readings, as many as the groups hold."""
         return grouped_factor(groups, lambda members: self.matrices(readings, members))
 
+    def uncontinued(self, place: Array, height: Array) -> Array:
+        """See `Layers.uncontinued`."""
+        parts = (
+            strength_at(s.strength, place) * s.layers.strong.uncontinued(height)
+            for s in self.sources
+        )
+        return sum(parts, np.zeros(len(place)))
+
     def at_points(
         self, place: Array, height: Array, rows: Readings
     ) -> tuple[Array, Array]:

@@ -7,9 +7,9 @@ how well the readings along the rim are predicted by the others.
 from dataclasses import dataclass
 
 import numpy as np
-import scipy
 
 from potfield_inv.base.types import Array
+from potfield_inv.estimation.covariance import DenseFactor
 from potfield_inv.scattered.field import HarmonicField
 from potfield_inv.scattered.model import Model
 from potfield_inv.scattered.readings import Readings
@@ -37,8 +37,8 @@ def _one_sidedness(place: Array) -> Array:
 class Outside:
     model: Model
     overview: Readings
-    #: The lower Cholesky factor of their covariance.
-    root: Array
+    #: Of their covariance.
+    factor: DenseFactor
     #: Of the coarsest: how much each counts as rim, and its error as the others predict it,
     #: over the deviation that the model expects.
     on_rim: Array
@@ -49,19 +49,19 @@ class Outside:
         """For a field's readings, or block means of them, from coarse to fine."""
         model = field.estimate.model
         overview, few = readings.first(_OVERVIEW), readings.first(_RIM_READINGS)
-        root = np.linalg.cholesky(model.among(overview))
+        factor = DenseFactor(model.among(overview))
         # The first readings' own factor is a corner of that.
-        corner = root[:_RIM_READINGS, :_RIM_READINGS]
-        inverse = scipy.linalg.cho_solve((corner, True), np.eye(len(corner)))
+        corner = factor.matrix[:_RIM_READINGS, :_RIM_READINGS]
+        inverse = corner.T @ corner
         misfit = inverse @ (few.value - field.level) / np.sqrt(inverse.diagonal())
         on_rim = _one_sidedness(few.place) ** _RIM_POWER
-        return cls(model, overview, root, on_rim, misfit)
+        return cls(model, overview, factor, on_rim, misfit)
 
     def variance(self, place: Array, height: Array, most: Array) -> Array:
         """At points where a few neighbours alone would leave the variance `most`."""
         squared = abs(self.overview.place - place[:, None]) ** 2
         own, towards = self.model.at_points(place, height, self.overview)
-        known = scipy.linalg.solve_triangular(self.root, towards.T, lower=True)
+        known = self.factor.whiten(towards.T)
         expected = np.clip(own - (known**2).sum(0), 0, most)
         # The nearest parts of the rim count most.
         above_sources = height[:, None] - self.model.top

@@ -171,4 +171,5 @@ class ErrorModel:
         for block in slices(len(east), _POINTS_AT_ONCE):
             report("Working out error bars", block.start / len(east))
             variances[block] = self._kriged(place[block], above[block])[1]
+            variances[block] += self.model.uncontinued(place[block], above[block])
         return self.scale * np.sqrt(variances)

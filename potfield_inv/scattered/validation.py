@@ -16,5 +16,5 @@ def left_out(field: HarmonicField) -> tuple[Readings, Array]:
     rest = refitted(field, fitted.anomalies.take(~is_out))
     misfit = out.value - rest.anomaly(out.east, out.north, out.height)
     height = out.height + fitted.ground.at(out.place)
-    value = out.value + fitted.regional.at(out.east, out.north)
+    value = out.value + fitted.regional.at(out.north, out.east)
     return replace(out, height=height, value=value), misfit

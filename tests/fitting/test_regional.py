@@ -8,7 +8,6 @@ from potfield_inv.fitting.regional import (
     Tilt,
     choose_stations,
     fit_regional,
-    generalised_least_squares,
 )
 
 SHAPE, MODEL, STEP = (40, 50), PoissonModel(depth=120, noise=1e-2), 2 * np.pi / 2250
@@ -25,18 +24,6 @@ def anomalies():
 def dense_coefficients(design, data, covariance):
     weighted = np.linalg.solve(covariance, design).T
     return np.linalg.solve(weighted @ design, weighted @ data)
-
-
-def test_least_squares_matches_the_normal_equations():
-    rng = np.random.default_rng(0)
-    design, data, root = (
-        rng.normal(size=(20, 3)),
-        rng.normal(size=20),
-        rng.normal(size=(20, 30)),
-    )
-    fit = generalised_least_squares(design, data, root @ root.T)
-    assert_allclose(fit.coefficients, dense_coefficients(design, data, root @ root.T))
-    assert_allclose(fit.normal, design.T @ np.linalg.solve(root @ root.T, design))
 
 
 def test_the_stations_covariance_is_poissons_kernel(anomalies):

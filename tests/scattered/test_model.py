@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import integrate, special
 
 from potfield_inv.estimation.groups import in_groups
+from potfield_inv.grids.plane import Plane
 from potfield_inv.scattered.estimate import Estimate
 from potfield_inv.scattered.field import krige
 from potfield_inv.scattered.heights import FLAT
@@ -17,7 +18,6 @@ from potfield_inv.scattered.likelihood import Fitter
 from potfield_inv.scattered.mesh import mesh_for
 from potfield_inv.scattered.model import Anisotropy, Model, Sources, WhiteNoise
 from potfield_inv.scattered.pairs import Pairs
-from potfield_inv.scattered.plane import Plane
 from potfield_inv.scattered.readings import Readings
 from potfield_inv.scattered.smoothing import SmoothMap
 from potfield_inv.scattered.track_noise import TrackNoise

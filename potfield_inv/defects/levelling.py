@@ -18,6 +18,7 @@ from potfield_inv.defects.stripe_search import rays_in
 from potfield_inv.defects.tiles import Tile, sample_of, tiles_of
 from potfield_inv.defects.whitening import detrended, field_model, whitening_by_ground
 from potfield_inv.estimation.least_squares import NormalEquations
+from potfield_inv.estimation.variances import BELIEVED, DOUBTED
 from potfield_inv.fitting.imprint import cross
 from potfield_inv.fitting.lines import FlightLines
 from potfield_inv.grids.checked import CheckedGrid
@@ -25,9 +26,8 @@ from potfield_inv.grids.checked import CheckedGrid
 #: A grid of more tiles than the first number is gone through only if stripes are mended in
 #: one of the second number of them.
 _FEW_TILES, _SAMPLED = 9, 4
-#: Stripes must add this much to the log likelihood of geology alone, in each of two rounds. The
-#: first asks less, as the field's spectrum was fitted with the stripes in it.
-_LEAST_EVIDENCE = (2.5, 6)
+#: The field's spectrum is first fitted with the stripes in it, and so again without them.
+_ROUNDS = 3
 #: Detail under this share of the usual step from node to node is ignored. On a grid with no
 #: noise, the gridder's rounding would otherwise be the clearest stripe.
 _FLOOR = 0.01
@@ -75,9 +75,9 @@ def _estimate(part: CheckedGrid, removed: Array, basis: StripeBasis) -> Stripes 
 
 def _along(part: CheckedGrid, tile: Tile, basis: StripeBasis) -> _Found | None:
     seen, removed = np.isfinite(part.values), np.zeros(part.shape)
-    for least_evidence in _LEAST_EVIDENCE:
+    for _ in range(_ROUNDS):
         stripes = _estimate(part, removed, basis)
-        if stripes is None or stripes.evidence < least_evidence:
+        if stripes is None or stripes.evidence < DOUBTED:
             return None
         removed = basis.values(stripes.waves)
         energies = basis.energies(stripes.waves, stripes.spacing, seen)
@@ -86,9 +86,10 @@ def _along(part: CheckedGrid, tile: Tile, basis: StripeBasis) -> _Found | None:
             break
     assert stripes is not None
     size = rms(removed[seen])
-    if stripes.evidence < _LEAST_EVIDENCE[-1] or size < _floor(part.values):
+    # Uneven stripes are only reported, which is not worth doing on slight evidence.
+    if size < _floor(part.values) or (not is_even and stripes.evidence < BELIEVED):
         return None
-    return _Found(tile, basis, stripes, bool(is_even and stripes.dominate), size)
+    return _Found(tile, basis, stripes, bool(is_even), size)
 
 
 def _in_tile(grid: CheckedGrid, tile: Tile) -> list[_Found]:
@@ -117,7 +118,8 @@ def _findings(found: list[_Found]) -> list[Finding]:
         alike = (
             g
             for g in groups
-            if g[0].is_sure == each.is_sure and not cross(g[0].lines, each.lines)
+            if g[0].is_sure == each.is_sure
+            and not cross(g[0].basis.angle, each.basis.angle)
         )
         if group := next(alike, None):
             group.append(each)

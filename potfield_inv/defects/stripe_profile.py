@@ -15,14 +15,15 @@ from potfield_inv.base.numerics import TINY
 from potfield_inv.base.types import Array
 from potfield_inv.defects.findings import random_errors
 from potfield_inv.estimation.least_squares import EffectsLikelihood, NormalEquations
-from potfield_inv.estimation.variances import belief_in, fit_variances
+from potfield_inv.estimation.variances import belief_in, fit_best_model, fit_variances
 
 #: The line spacings that are tried, in steps of the profile. The first gives each row its own.
 _SPACINGS = np.r_[1, np.geomspace(1.5, 12, 20)]
 #: The depths of geology that strikes along the lines, in the same steps. Any further apart,
 #: and stripes would be called on to fill in between them.
 _DEPTHS = np.geomspace(0.8, 30, 30)
-#: The variance of such geology's drift, over that of its offset: a dyke may end in the map.
+#: A dyke has no drift, unless it ends in the map. Its drift then has this share of the variance
+#: of its offset.
 _GEOLOGY_DRIFT = 0.3
 
 
@@ -37,8 +38,6 @@ class Stripes:
     spacing: float
     #: The logarithm of how much more likely the profile is with them than as geology alone.
     evidence: float
-    #: They alone explain it better than geology alone does.
-    dominate: bool
 
 
 def _line_spectra(wavenumbers: Array, spacing: float) -> Array:
@@ -54,7 +53,7 @@ def stripes_in(equations: NormalEquations, wavenumbers: Array) -> Stripes:
     """From the equations of waves with these `wavenumbers`, in radians a step."""
     lines = np.hstack([_line_spectra(wavenumbers, spacing) for spacing in _SPACINGS])
     layers = np.exp(-2 * np.outer(wavenumbers, _DEPTHS))
-    spectra = np.hstack([lines, np.vstack([layers, _GEOLOGY_DRIFT * layers])])
+    spectra = np.hstack([lines, np.kron([[1, 1], [0, _GEOLOGY_DRIFT]], layers)])
     # Each spacing is a rival model, with one variance for offsets and one for drifts.
     spacing_of = np.arange(spectra.shape[1]) // 2
     by_spacing = spacing_of == np.arange(len(_SPACINGS))[:, None]
@@ -63,11 +62,11 @@ def stripes_in(equations: NormalEquations, wavenumbers: Array) -> Stripes:
     likelihood = EffectsLikelihood(equations, spectra)
     sizes = equations.right / (equations.matrix.diagonal() + TINY)
     usual = np.mean(sizes**2)
-    only_lines, lines_cost = fit_variances(
-        likelihood, usual * by_spacing[0], free=by_spacing
+    geology, geology_cost = fit_variances(
+        likelihood, usual * is_geology, free=is_geology
     )
-    _, geology_cost = fit_variances(likelihood, usual * is_geology, free=is_geology)
-    both, cost = fit_variances(likelihood, only_lines, free=by_spacing | is_geology)
+    only_lines, lines_cost = fit_best_model(likelihood, geology, by_spacing)
+    both, cost = fit_best_model(likelihood, only_lines, by_spacing | is_geology)
     # Geology that only chance suggests would keep part of the stripes in the map.
     belief = belief_in(lines_cost - cost, len(_DEPTHS))
     variances = belief * both + (1 - belief) * only_lines
@@ -82,5 +81,4 @@ def stripes_in(equations: NormalEquations, wavenumbers: Array) -> Stripes:
         errors=random_errors(covariance),
         spacing=float(_SPACINGS[np.argmax(by_spacing @ variances)]),
         evidence=geology_cost - likelihood.cost(variances),
-        dominate=lines_cost < geology_cost,
     )

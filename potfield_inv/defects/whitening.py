@@ -13,6 +13,7 @@ from potfield_inv.base.types import Array
 from potfield_inv.estimation.vecchia import VecchiaFactor
 from potfield_inv.extension.kriging import Prior
 from potfield_inv.extension.neighbours import lattice_factor
+from potfield_inv.fitting.errors import OldNoise
 from potfield_inv.fitting.fit import fit_spectrum
 from potfield_inv.fitting.imprint import StatedLines
 from potfield_inv.fitting.model import SpectrumModel
@@ -32,7 +33,10 @@ _QUIETEST = 0.01
 #: Noise is at least this share of the strongest power, or rounding spoils the factor.
 _LEAST_NOISE = 1e-10
 #: Over quiet ground, the sources are as if this many cells further off.
-_QUIET_DEPTH = 6
+_QUIET_DEPTH = 12
+#: The regional field is given this many times the variance of the anomalies, so that its level
+#: and slope at any place are as good as unknown.
+_REGIONAL = 100
 
 
 def field_model(grid: CheckedGrid) -> SpectrumModel | None:
@@ -45,13 +49,24 @@ def field_model(grid: CheckedGrid) -> SpectrumModel | None:
     except ValueError:
         return None
     noise = max(model.noise, _LEAST_NOISE * float(spectrum.rings.power.max()))
-    return replace(model, errors=(), noise=noise)
+    errors = tuple(each for each in model.errors if isinstance(each[0], OldNoise))
+    return replace(model, errors=errors, noise=noise)
 
 
 def detrended(values: Array, seen: Array) -> Array:
     """The values at the nodes `seen`, less their plane."""
     values = np.where(seen, values, np.nan).astype(float)
     return (-least_squares_plane(values)).add(values)[seen]
+
+
+def _with_regional(covariance: Array) -> Array:
+    """A periodic table, plus a Gaussian covariance that is half as wide as the grid.
+
+    Without it, quiet ground that lies off the map's mean level would seem to be rough.
+    """
+    y, x = (4 * np.fft.fftfreq(n) for n in covariance.shape)
+    bell = np.outer(np.exp(-(y**2) / 2), np.exp(-(x**2) / 2))
+    return covariance + _REGIONAL * covariance[0, 0] * bell
 
 
 class Whitener:
@@ -66,7 +81,8 @@ class Whitener:
         model = model.levelled_at(max(model.corner, longest))
         model = model.with_noise(model.noise + floor**2)
         prior = Prior.of(model, tuple(fast_size(2 * n) for n in seen.shape))
-        factor = lattice_factor(seen, prior.covariance, model.spacing, _NEIGHBOURS)
+        covariance = _with_regional(prior.covariance)
+        factor = lattice_factor(seen, covariance, model.spacing, _NEIGHBOURS)
         self.factor = VecchiaFactor(factor.members, factor.weights / prior.unit)
         #: With a row and a column for each node with data.
         self.matrix = self.factor.matrix

@@ -51,6 +51,23 @@ def _without_negative_part(information: Array) -> Array:
     return vectors * values.clip(0) @ vectors.T * scales
 
 
+def _scoring_step(
+    likelihood: Likelihood, variances: Array, least: Array | float, models: Array
+) -> tuple[Array, int]:
+    """Where a whole step leads, in the model that promises most; and that model's number.
+
+    Each row of `models` says which variances are free.
+    """
+    gradient, information = likelihood.scores(variances)
+    information = _without_negative_part(information)
+    right = information @ (variances - least) - gradient
+    aims = np.zeros(models.shape)
+    for aim, free in zip(aims, models, strict=True):
+        aim[free] = non_negative_solve(information[free][:, free], right[free])
+    best = int(np.argmax(aims @ right))
+    return least + aims[best], best
+
+
 def fit_variances(
     likelihood: Likelihood,
     start: Array,
@@ -59,20 +76,13 @@ def fit_variances(
 ) -> tuple[Array, float]:
     """The most likely variances, and their cost.
 
-    None falls under `least`, and those that are not `free` are held there. If `free` has
-    several rows they are rival models, and each step goes towards the one that promises most.
+    None falls under `least`, and those that are not `free` are held there.
     """
-    rivals = np.atleast_2d(free & np.ones(len(start), bool))
+    free = free & np.ones(len(start), bool)
     variances = np.maximum(start, least)
     cost = likelihood.cost(variances)
-    for _ in range(_MOST_STEPS if rivals.any() else 0):
-        gradient, information = likelihood.scores(variances)
-        information = _without_negative_part(information)
-        right = information @ (variances - least) - gradient
-        aims = np.zeros(rivals.shape)
-        for row, own in zip(aims, rivals, strict=True):
-            row[own] = non_negative_solve(information[own][:, own], right[own])
-        aim, before = least + aims[np.argmax(aims @ right)], cost
+    for _ in range(_MOST_STEPS if free.any() else 0):
+        aim, before = _scoring_step(likelihood, variances, least, free[None])[0], cost
         for share in _STEP_SHARES:
             trial = (1 - share) * variances + share * aim
             if (trial_cost := likelihood.cost(trial)) < cost:
@@ -81,6 +91,23 @@ def fit_variances(
         if before - cost < SMALL_GAIN:
             break
     return variances, cost
+
+
+def fit_best_model(
+    likelihood: Likelihood, start: Array, models: Array
+) -> tuple[Array, float]:
+    """As `fit_variances`, for the likeliest of many `models`, without fitting them all.
+
+    Each row of `models` says which variances are free. From each fit, one step of scoring
+    proposes the next model, until it proposes one that has been fitted.
+    """
+    fits: dict[int, tuple[Array, float]] = {}
+    while True:
+        aim, number = _scoring_step(likelihood, start, 0, models)
+        if number in fits:
+            return min(fits.values(), key=lambda fit: fit[1])
+        fits[number] = fit_variances(likelihood, aim, free=models[number])
+        start = fits[number][0]
 
 
 def _standard_scores(likelihood: Likelihood, variances: Array) -> Array:

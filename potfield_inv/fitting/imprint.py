@@ -225,10 +225,9 @@ def candidates_in(
 
 def _are_alike(first: FlightLines, second: FlightLines) -> bool:
     same_spacing = abs(first.spacing / second.spacing - 1) < _SAME_SPACING
-    return same_spacing and not cross(first, second)
+    return same_spacing and not cross(first.angle, second.angle)
 
 
-def cross(first: FlightLines, second: FlightLines) -> bool:
-    return abs(math.sin(first.angle - second.angle)) > math.sin(
-        math.radians(_SAME_ANGLE)
-    )
+def cross(first: float, second: float) -> bool:
+    """Whether lines at these two angles, in radians, run different ways."""
+    return abs(math.sin(first - second)) > math.sin(math.radians(_SAME_ANGLE))

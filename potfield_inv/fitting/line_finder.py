@@ -95,7 +95,7 @@ def _is_confirmed(
 
 def _is_lattice(candidate: Candidate, others: list[Candidate]) -> bool:
     """Stations on a lattice make as deep a pattern in other directions too."""
-    rivals = (other for other in others if cross(candidate.lines, other.lines))
+    rivals = (o for o in others if cross(candidate.lines.angle, o.lines.angle))
     return any(rival.depth > _AS_DEEP * candidate.depth for rival in rivals)
 
 

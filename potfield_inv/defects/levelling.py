@@ -75,10 +75,12 @@ def _estimate(part: CheckedGrid, removed: Array, basis: StripeBasis) -> Stripes 
 
 def _along(part: CheckedGrid, tile: Tile, basis: StripeBasis) -> _Found | None:
     seen, removed = np.isfinite(part.values), np.zeros(part.shape)
+    evidence = 0.0
     for _ in range(_ROUNDS):
         stripes = _estimate(part, removed, basis)
         if stripes is None or stripes.evidence < DOUBTED:
             return None
+        evidence = max(evidence, stripes.evidence)
         removed = basis.values(stripes.waves)
         energies = basis.energies(stripes.waves, stripes.spacing, seen)
         is_even = np.quantile(energies, _QUIETEST) > _LEAST_EVENNESS * energies.mean()
@@ -86,8 +88,7 @@ def _along(part: CheckedGrid, tile: Tile, basis: StripeBasis) -> _Found | None:
             break
     assert stripes is not None
     size = rms(removed[seen])
-    # Uneven stripes are only reported, which is not worth doing on slight evidence.
-    if size < _floor(part.values) or (not is_even and stripes.evidence < BELIEVED):
+    if evidence < BELIEVED or size < _floor(part.values):
         return None
     return _Found(tile, basis, stripes, bool(is_even), size)
 

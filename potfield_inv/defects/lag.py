@@ -13,6 +13,7 @@ from potfield_inv.defects.whitening import Whitener, field_model
 from potfield_inv.estimation.fixed_effects import LinearFit
 from potfield_inv.extension.periodic import padded_shape
 from potfield_inv.extension.prediction import predict
+from potfield_inv.fitting.lines import FlightLines
 from potfield_inv.fitting.model import SpectrumModel
 from potfield_inv.grids.checked import CheckedGrid
 from potfield_inv.grids.plane import least_squares_plane
@@ -174,7 +175,6 @@ def mend_lag(grid: CheckedGrid) -> Mend:
         out += shares[draw] * np.nan_to_num(grid.values - mended.values)
 
     whole = corners_of(slice(0, grid.shape[0]), slice(0, grid.shape[1]))
-    finding = Finding(
-        "lag", True, lag, whole, pattern.angle % np.pi, pattern.line_spacing
-    )
+    lines = FlightLines.of_wave(2 * pattern.cycles, grid.spacing, min(grid.shape))
+    finding = Finding("lag", True, lag, whole, lines.angle, lines.spacing)
     return Mend(mended, (finding,), (add_error,))

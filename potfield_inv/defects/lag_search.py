@@ -51,10 +51,6 @@ class Herringbone:
     prominence: float
 
     @property
-    def line_spacing(self) -> float:
-        return float(0.5 / np.hypot(*(self.cycles / self.spacing)))
-
-    @property
     def angle(self) -> float:
         """As in `FlightLines`; "ahead" is this way."""
         return math.atan2(*(self.cycles / self.spacing)) - math.pi / 2

@@ -30,8 +30,6 @@ _POSITIONS, _NARROWING, _CLOSE_ENOUGH = 21, 4, 0.004
 #: By chance, the scores of two placings differ by up to this for the root of each row that
 #: they cross at different nodes: four deviations in noise, as the best of many is taken.
 _BY_CHANCE = 9
-#: A row counts for at most this many times the mean size, so that spikes cannot draw a line.
-_MOST_CONTRAST = 8
 #: The stack reaches this many nodes either side. The line is the nearest few, and the ground
 #: those from the third number on.
 _REACH, _OWN, _GROUND = 20, 2, 4
@@ -41,10 +39,8 @@ _STANDS_OUT = 7
 #: the ground's RMS.
 _UNEXPLAINED, _OVER_GROUND = 0.15, 3.5
 _OFFSETS = abs(np.arange(-_REACH, _REACH + 1))
-#: The stacks of a step, and of contacts one and two nodes down, which it must fit better than.
-_ACROSS = np.arange(-_OWN - 1.5, _OWN + 2)
-_STEP = np.diff(1.0 * (_ACROSS > 0), 3) / -2
-_CONTACTS = [np.diff(np.arctan(_ACROSS / depth), 3) for depth in (1, 2)]
+#: The stack of a step, at the line's own nodes.
+_STEP = np.array([0, -0.5, 1, -0.5, 0])
 
 
 @dataclass(frozen=True)
@@ -142,9 +138,7 @@ def _elected(values: Array) -> list[tuple[tuple[float, float], float, int]]:
 def _placed(values: Array, line: Line, slack: float, sign: int) -> Line:
     """The line within `slack` of this one that crosses the sharpest jumps of this sign."""
     reach = max(int(slack * 2) + 2, _REACH)
-    contrast = np.clip(
-        sign * _contrast(line.jumps(values, reach)), -_MOST_CONTRAST, _MOST_CONTRAST
-    )
+    contrast = sign * _contrast(line.jumps(values, reach))
     first = np.floor(line.crossings(values.shape)) - reach
     rows = np.flatnonzero(contrast.any(1))
     down = rows / (len(contrast) - 1)
@@ -199,12 +193,6 @@ def _own_and_ground(jumps: Array, weights: Array) -> tuple[Array, float]:
     return stack[_OFFSETS <= _OWN], rms(stack[is_ground]) if is_enough else np.inf
 
 
-def _fitted(own: Array, shape: Array) -> tuple[float, Array]:
-    """The size of this shape in a stack, and what it leaves."""
-    size = float(own @ shape / (shape @ shape))
-    return size, own - size * shape
-
-
 def _judged(values: Array, line: Line) -> Suspect | None:
     jumps = line.jumps(values)
     weights = row_weights(jumps)
@@ -214,9 +202,9 @@ def _judged(values: Array, line: Line) -> Suspect | None:
     own, ground = _own_and_ground(jumps, weights)
     if not abs(own).max() > _STANDS_OUT * ground:
         return None
-    size, left = _fitted(own, _STEP)
+    size = float(own @ _STEP / (_STEP @ _STEP))
+    left = own - size * _STEP
     is_step = abs(left).max() < max(_UNEXPLAINED * abs(size), _OVER_GROUND * ground)
-    is_step &= all(rms(left) < rms(_fitted(own, contact)[1]) for contact in _CONTACTS)
     return Suspect(line, bool(is_step), size) if is_step or is_whole else None
 
 

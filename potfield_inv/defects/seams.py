@@ -27,9 +27,8 @@ _TILE = 160
 _ROUGH = 4
 #: Rounds of weighting. In the first, the step itself makes the ground look rough.
 _ROUNDS = 3
-#: Regions differ if their step is this many of its standard errors, and this share of the
-#: largest. A smaller one is the stray end of another seam.
-_DEVIATIONS, _LEAST_SHARE = 5, 0.05
+#: Regions differ if their step is this many of its standard errors.
+_DEVIATIONS = 5
 #: Jumps are averaged over this many rows, to see whether a seam has gone all along its length.
 _RUN = 16
 #: It has if this share of their mean square is left, or less.
@@ -80,7 +79,6 @@ def _joined(design: Array, data: Array, areas: Array) -> tuple[Array, Array]:
         steps, own = abs(levels[first] - levels[second]), covariance.diagonal()
         variances = own[first] + own[second] - 2 * covariance[first, second]
         needed = _DEVIATIONS * np.sqrt(np.maximum(variances, TINY))
-        needed = np.maximum(needed, _LEAST_SHARE * steps[steps > needed].max(initial=0))
         pair = np.argmin(steps / needed)
         if steps[pair] > needed[pair]:
             return surveys @ levels, surveys @ covariance @ surveys.T
@@ -101,7 +99,7 @@ def _levels(
             deviations = np.sqrt(whitener.variances(data - design @ levels))
             rows.append(np.column_stack([design, data]) / deviations[:, None])
         # The triangle of a QR factoring holds all that the rows say.
-        table = np.linalg.qr(np.vstack(rows), mode="r")
+        table = np.asarray(np.linalg.qr(np.vstack(rows), mode="r"))
         levels, covariance = _joined(table[:, :-1], table[:, -1], areas)
     return levels, covariance
 

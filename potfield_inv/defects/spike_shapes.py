@@ -247,9 +247,6 @@ class SpikeTest:
             return None
         if spike is picked[0]:
             return Verdict(spike, variance, doubtful=False)
-        # Several nodes could be the corner of something larger, unless they outweigh it.
-        if evidence < len(patch.y) * (1 - 1 / variance):
-            return None
         body = _body(patch, worst, self._model)
         body_excess = (body.fit.misfit - spike.fit.misfit) / variance
         if spike.width <= _NARROW:

@@ -17,6 +17,7 @@ from potfield_inv.fitting.imprint import (
     padded_power,
     prominence_of,
 )
+from potfield_inv.fitting.lines import FlightLines
 from potfield_inv.fitting.periodogram import edge_taper
 
 #: Rays start this many steps out, and are summed up to each of these cycles a cell.
@@ -38,8 +39,6 @@ _APART = 10
 _MOST_RAYS = 3
 #: A ray is placed on a spectrum with this many times the steps, to this many parts of one.
 _PADDING, _PARTS = 3, 20
-#: Lines that stray from an axis by under this many cells across the tile follow it.
-_ON_AXIS = 0.7
 
 
 @dataclass(frozen=True)
@@ -70,9 +69,7 @@ def _placed(
     """The direction within two `step`s of this one that has most power in the `band`."""
     trials = direction + np.linspace(-2, 2, 4 * _PARTS + 1) * step / band[-1]
     strengths = np.log1p(_on_rays(fine, trials, band, 1) / (usual * _MOST_PROMINENCE))
-    best = float(trials[strengths.sum(1).argmax()])
-    axis = round(best / (np.pi / 2)) * np.pi / 2
-    return axis if abs(best - axis) < _ON_AXIS * step else best
+    return float(trials[strengths.sum(1).argmax()])
 
 
 def rays_in(values: Array, spacing: Spacing) -> list[Ray]:
@@ -101,9 +98,8 @@ def rays_in(values: Array, spacing: Spacing) -> list[Ray]:
         direction = _placed(
             padded_power(contrast, _PADDING), directions[ray], band, usual, step
         )
-        across = math.atan2(
-            math.sin(direction) / spacing[0], math.cos(direction) / spacing[1]
-        )
-        rays.append(Ray((across - np.pi / 2) % np.pi, 2 * np.pi * _BEYOND * band[-1]))
+        wave = np.array([math.sin(direction), math.cos(direction)])
+        angle = FlightLines.of_wave(wave, spacing, min(known.shape)).angle
+        rays.append(Ray(angle, 2 * np.pi * _BEYOND * band[-1]))
         best[abs(np.sin(directions - direction)) < math.sin(math.radians(_APART))] = 0
     return rays

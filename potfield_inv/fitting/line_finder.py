@@ -15,7 +15,6 @@ from potfield_inv.fitting.imprint import (
     StatedLines,
     candidates_in,
     contrast_of,
-    cross,
     laplacian,
 )
 from potfield_inv.fitting.lines import FlightLines
@@ -33,8 +32,6 @@ _LEAST_EVIDENCE = 0.02
 _LOCK_WINDOWS, _LOCK_BAND, _LOCK_SLACK = 4, (0.1, 0.5), 0.04
 #: Windows of a large grid that are searched.
 _WINDOWS = 16
-#: A pattern with this share of another's depth is its equal.
-_AS_DEEP = 0.8
 #: A gridder puts next to nothing beyond this share of the lines' wavenumber.
 _SURELY_UNSEEN = 0.65
 #: Lines that are said to lie under this many cells apart leave no node to be made up.
@@ -93,12 +90,6 @@ def _is_confirmed(
     return bool(candidate.depth * np.mean(locks) > needed)
 
 
-def _is_lattice(candidate: Candidate, others: list[Candidate]) -> bool:
-    """Stations on a lattice make as deep a pattern in other directions too."""
-    rivals = (o for o in others if cross(candidate.lines.angle, o.lines.angle))
-    return any(rival.depth > _AS_DEEP * candidate.depth for rival in rivals)
-
-
 def find_lines(
     windows: list[Array], spectrum: Periodogram, stated: StatedLines
 ) -> FlightLines | None:
@@ -115,10 +106,8 @@ def find_lines(
         return lines if lines.spacing >= _LEAST_STATED * max(across) else None
     candidates = candidates_in(windows, spacing, stated)
     if stated == StatedLines():
-        for candidate in candidates:
-            if _is_confirmed(candidate, windows, spectrum):
-                return None if _is_lattice(candidate, candidates) else candidate.lines
-        return None
+        confirmed = (c.lines for c in candidates if _is_confirmed(c, windows, spectrum))
+        return next(confirmed, None)
     if not candidates:
         missing = "line_azimuth" if stated.spacing else "line_spacing"
         raise ValueError(

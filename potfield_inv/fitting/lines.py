@@ -12,6 +12,8 @@ from potfield_inv.grids.wavenumbers import Wavenumbers
 _ALIASES = 2
 #: Stands in for a wavenumber of zero, as a share of the lines' own.
 _NEAR_ZERO = 1e-4
+#: Lines that stray from an axis by under this many cells across the map follow it.
+_ON_AXIS = 0.7
 
 
 def azimuth_of(angle: float, rotation: float) -> float:
@@ -27,9 +29,17 @@ class FlightLines:
     spacing: float
     #: Radians counter-clockwise from the grid's x axis to the lines.
     angle: float
-    #: The gridder made the smoothest surface, as minimum curvature does. Otherwise it drew
-    #: splines straight across the lines.
-    smooth_surface: bool = True
+
+    @classmethod
+    def of_wave(cls, cycles: Array, spacing: Spacing, side: int) -> "FlightLines":
+        """The crests of a wave with these cycles a cell along y and x.
+
+        The wave was measured on a map that is `side` nodes across.
+        """
+        is_slight = abs(cycles) * side < _ON_AXIS * np.hypot(*cycles)
+        per_metre = np.where(is_slight, 0, cycles) / spacing
+        angle = (math.atan2(*per_metre) - math.pi / 2) % math.pi
+        return cls(float(1 / np.hypot(*per_metre)), angle)
 
     @property
     def wavenumber(self) -> float:
@@ -59,12 +69,10 @@ class FlightLines:
     def gridding_response(self, k: Wavenumbers) -> Array:
         """The share of a wave on the lines that the gridder gives to the wavenumber `k`.
 
-        It shares the wave among its aliases inversely as their curvature.
+        Like minimum curvature, it shares the wave among its aliases inversely as |k|⁴.
         """
         along, across = k.components(self.angle)
-        along_squared = (
-            along**2 * self.smooth_surface + (_NEAR_ZERO * self.wavenumber) ** 2
-        )
+        along_squared = along**2 + (_NEAR_ZERO * self.wavenumber) ** 2
 
         def ease(wavenumber: Array) -> Array:
             return (along_squared + wavenumber**2) ** -2.0

@@ -7,7 +7,6 @@ import numpy as np
 import scipy
 
 from potfield_inv.base.lazy import computed
-from potfield_inv.base.numerics import TINY
 from potfield_inv.base.types import Array, Shape
 from potfield_inv.estimation.covariance import DenseFactor
 from potfield_inv.estimation.fixed_effects import LinearFit
@@ -33,8 +32,6 @@ _CORNERS = np.array([0.125, 0.25, 0.5, 1, 2, 4])
 #: The χ² at which a tilt is believed, where the corner is at 1 and at 2 steps. It is so
 #: high because the model understates how far a field of long anomalies can tilt.
 _TILT_CHI_SQUARED = (400, 100)
-#: A plane that varies this many times as much as the anomalies is no anomaly's flank.
-_DOMINANT = 3
 
 
 class Tilt(Enum):
@@ -130,11 +127,6 @@ class StationCovariance:
         return matrix
 
 
-def dominance(plane: Array, anomalies: Array) -> float:
-    """Above 1, a plane is too strong to be the flank of anomalies like the rest."""
-    return float(np.std(plane) / max(_DOMINANT * np.std(anomalies), TINY))
-
-
 def believed_share(evidence: float) -> float:
     """How much of a tilt to take out: none at an `evidence` of 1, and all from 2."""
     return float(np.interp(evidence, (1, 2), (0, 1)))
@@ -176,8 +168,7 @@ def fit_regional(
     level, slopes = mean + coefficients[0], coefficients[1:]
 
     if tilt is Tilt.IF_REGIONAL:
-        strength = dominance(design @ ordinary.sizes, ordinary.left)
-        share = believed_share(max(_significance(slopes, fit, corner), strength))
+        share = believed_share(_significance(slopes, fit, corner))
     else:
         share = float(tilt is Tilt.ALWAYS)
     # The slope that is left in moves the best level.

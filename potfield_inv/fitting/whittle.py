@@ -5,7 +5,6 @@ non-negative least-squares solve, weighted by the power that the last round foun
 """
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -13,7 +12,6 @@ from potfield_inv.base.types import Array
 from potfield_inv.estimation.variances import non_negative_solve
 from potfield_inv.fitting.errors import LineError, error_shapes
 from potfield_inv.fitting.layer import DEPTH_RATIO, layer_powers
-from potfield_inv.fitting.lines import FlightLines
 from potfield_inv.fitting.model import (
     POWER_RANGE,
     Origin,
@@ -81,8 +79,8 @@ def _direction_step(
 
 def _fit(
     spectrum: Periodogram, origin: Origin, least: float, noise_is_known: bool
-) -> tuple[SpectrumModel, float]:
-    """The model with white noise of `least` or more, and its negative log likelihood."""
+) -> SpectrumModel:
+    """The model with white noise of `least` or more."""
     cells, rings, spacing = spectrum.cells, spectrum.rings, spectrum.spacing
     k = cells.k
     power = cells.power / least  # So the white noise is one or more.
@@ -126,7 +124,7 @@ def _fit(
             directional, slopes / fitted[:, None], power / fitted - 1, weights
         )
 
-    model = SpectrumModel(
+    return SpectrumModel(
         spacing=spacing,
         depths=depths[strengths > 0],
         strengths=least * strengths[strengths > 0],
@@ -142,7 +140,6 @@ def _fit(
         lowest=lowest,
         corner=spectrum.step,
     )
-    return model, float(weights @ (np.log(fitted) + power / fitted))
 
 
 def fit_model(
@@ -161,8 +158,4 @@ def fit_model(
     nearby = rings.radial > 2 * np.pi / (_NEARBY * max(spectrum.spacing))
     invertible = POWER_RANGE * rings.power[nearby].max()
     least = max(invertible, rounding**2, (noise or 0) ** 2, _LEAST_POWER)
-    gridders = [origin]
-    if isinstance(origin, FlightLines):
-        gridders.append(replace(origin, smooth_surface=False))
-    fits = [_fit(spectrum, gridder, least, noise is not None) for gridder in gridders]
-    return min(fits, key=lambda fit: fit[1])[0]
+    return _fit(spectrum, origin, least, noise is not None)

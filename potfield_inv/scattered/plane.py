@@ -4,12 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from potfield_inv.fitting.regional import believed_share, dominance
+from potfield_inv.base.numerics import TINY
+from potfield_inv.fitting.regional import believed_share
 from potfield_inv.grids.plane import Plane
 from potfield_inv.scattered.readings import AnyReadings, Readings
 
 #: Readings whose width is under this share of their length lie on a line, with no tilt across.
 _THINNEST = 1e-6
+#: A plane that varies this many times as much as the anomalies is no anomaly's flank.
+_DOMINANT = 3
 
 
 def plane_under(readings: Readings) -> Plane:
@@ -18,7 +21,8 @@ def plane_under(readings: Readings) -> Plane:
     design = np.column_stack([readings.north, readings.east]) - centre
     values = readings.value - readings.value.mean()
     slopes = np.linalg.lstsq(design, values, _THINNEST)[0]
-    slopes *= believed_share(dominance(design @ slopes, values - design @ slopes))
+    tilt = design @ slopes
+    slopes *= believed_share(tilt.std() / max(_DOMINANT * np.std(values - tilt), TINY))
     return Plane.through(centre, readings.value.mean(), slopes)
 
 

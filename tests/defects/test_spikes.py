@@ -3,7 +3,7 @@ import pytest
 from damage import NOISE, SHAPE, mended_kinds, spikes, survey
 from numpy.testing import assert_array_equal
 from scipy import interpolate
-from synthetic import CELL, ORIGIN, ragged
+from synthetic import CELL, ORIGIN, fractal, nodes, ragged
 
 import potfield_inv as pfi
 
@@ -78,6 +78,49 @@ def test_on_a_grid_that_was_made_from_lines(width):
     rows = np.arange(SHAPE[0])
     gridded = CLEAN.copy(data=interpolate.CubicSpline(rows[::4], CLEAN[::4])(rows))
     assert left_after_repair(gridded, spikes(SHAPE, PLACES[:2], [300, -200], width)) < 3
+
+
+def test_bad_nodes_that_lie_near_one_another_are_mended_singly():
+    damage = spikes(SHAPE, [(50, 60), (52, 63), (47, 62)], [300, -120, 60])
+    assert_array_equal(pfi.find_defects(CLEAN + damage).removed != 0, damage != 0)
+
+
+def test_one_that_stripes_hide_is_found_once_they_are_out():
+    rows = np.random.default_rng(0).normal(0, 5, (SHAPE[0], 1))
+    mended = pfi.repair_grid(CLEAN + spikes(SHAPE, [(50, 60)], 15) + rows)
+    assert abs(mended - CLEAN)[50, 60] < 5
+
+
+@pytest.fixture(scope="module")
+def kinked():
+    """Very shallow sources of uneven strength, joined by straight lines between flights."""
+    field = fractal(SHAPE, (0,), depth=40, seed=1)[0]
+    strength = fractal(SHAPE, (0,), depth=120, slope=1, seed=10)[0]
+    field = field * np.exp(strength / strength.std())
+    rows = np.arange(SHAPE[0])
+    joined = interpolate.make_interp_spline(rows[::4], field[::4], k=1)(rows)
+    return field.copy(data=100 * joined / float(field.std()))
+
+
+def test_a_gridder_s_kinks_are_not_spikes(kinked):
+    assert not pfi.find_defects(kinked)
+
+
+def test_single_bad_nodes_are_found_among_those_kinks(kinked):
+    places = [(21, 30), (55, 70), (90, 100), (42, 110)]
+    damage = spikes(SHAPE, places, [40, -80, 160, -300])
+    assert_array_equal(pfi.find_defects(kinked + damage).removed != 0, damage != 0)
+
+
+def test_where_many_bodies_are_as_narrow_as_spikes_they_are_left():
+    rng, (east, north) = np.random.default_rng(0), nodes(SHAPE)
+    places = rng.uniform(0, (east.max(), north.max()), (40, 2))
+    heights, depths = rng.lognormal(3, 1, 40), rng.uniform(25, 70, 40)
+    bodies = sum(
+        height / (1 + ((east - x) ** 2 + (north - y) ** 2) / depth**2) ** 1.5
+        for (x, y), height, depth in zip(places, heights, depths, strict=True)
+    )
+    assert mended_kinds(pfi.find_defects(CLEAN + bodies)) == []
 
 
 def test_a_chunked_grid_is_mended_lazily_and_says_what_it_passed_over():

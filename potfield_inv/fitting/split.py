@@ -115,18 +115,29 @@ class Split:
         return self.resolved * (self.trusted + self.belief * (1 - self.trusted))
 
     @property
+    def _sure_below(self) -> float:
+        """The depth above which a layer is continued with caution.
+
+        A body can lie half a cell to one side of the nodes. Its anomaly then looks like that of
+        a source at that depth, but hardly grows on the way down.
+        """
+        return max(self.distance, max(self.model.spacing) / 2)
+
+    @property
     def lowered(self) -> Array:
         """How far each layer's field is continued."""
-        return lowered(self.model.depths, self.distance)
+        furthest = lowered(self.model.depths, self._sure_below)
+        return np.minimum(self.distance, furthest)
 
     @cached_property
     def _profiles(self) -> tuple[Profile, Profile, Profile]:
         """Of the signal, of the layers left out, and of the cross-power."""
         profile, kept = self.model.profile, self.kept
+        sure = np.minimum(self.trusted, trust(self.model.depths, self._sure_below))
         return (
             profile(kept),
             profile(1 - kept),
-            profile(kept, self.lowered, most_log_gain(self.trusted)),
+            profile(kept, self.lowered, most_log_gain(sure)),
         )
 
     def powers(self, k: Wavenumbers) -> Powers:

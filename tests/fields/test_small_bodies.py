@@ -170,3 +170,24 @@ def test_messages_suit_a_survey_of_metres():
         result = pfi.solve_downward(observed, 0.2)
     assert f"{result.resolution:.3g} m wavelength" in repr(result)
     assert " 0 m" not in pfi.depth_sweep(observed, [0.02, 0.2]).reason
+
+
+@pytest.mark.filterwarnings("ignore:.*reach the sources")
+@pytest.mark.parametrize("seed", range(3))
+def test_bodies_between_widely_spaced_lines_ring_little(seed):
+    cell, along = (0.25, 2.5), hm.magnetic_angles_to_vec(1, 55, 5)
+    north, east = np.indices((116, 33)) * np.array(cell)[:, None, None]
+    rng = np.random.default_rng(seed)
+    places = rng.uniform(5, 75, 12), rng.uniform(3, 26, 12), np.zeros(12)
+    moments = np.outer(along, rng.lognormal(0, 1, 12))
+    high, low = (
+        np.tensordot(
+            along,
+            hm.dipole_magnetic((east, north, up + 0 * east), places, moments, "b"),
+            1,
+        )
+        for up in (1.3, 0.4)
+    )
+    high += rng.normal(0, 0.003 * high.std(), high.shape)
+    lower = pfi.downward_continuation(high, 0.9, spacing=cell)
+    assert np.std(lower - low) < 1.25 * np.std(high - low)

@@ -33,7 +33,7 @@ _QUIETEST = 0.01
 #: Noise is at least this share of the strongest power, or rounding spoils the factor.
 _LEAST_NOISE = 1e-10
 #: Over quiet ground, the sources are as if this many cells further off.
-_QUIET_DEPTH = 12
+_QUIET_DEPTH = 20
 #: The regional field is given this many times the variance of the anomalies, so that its level
 #: and slope at any place are as good as unknown.
 _REGIONAL = 100

@@ -22,6 +22,8 @@ _NARROWEST_OBLIQUE = 0.03
 _UNSEEN_SPACINGS = (2, 3, 4.5)
 #: A spline's power falls as this power of the wavenumber past the lines' Nyquist.
 _SPLINE_FALL = 8
+#: A gridder's own artefacts are as sharp as sources this many cells down.
+_ARTEFACT_DEPTHS = (0.5, 1, 2, 4)
 #: Keeps a Gaussian's tail above the smallest single-precision number.
 _MOST_FALL = 60
 
@@ -68,6 +70,16 @@ class Jitter:
 
 
 @dataclass(frozen=True)
+class Artefact:
+    """What a gridder made up at wavenumbers that the lines do not show."""
+
+    depth: float
+
+    def power(self, k: Wavenumbers, gridding: Array | float) -> Array:
+        return np.exp(-2 * self.depth * k.radial) * np.square(1 - gridding) ** 2
+
+
+@dataclass(frozen=True)
 class OldNoise:
     """The white noise of the nodes that a grid was resampled from."""
 
@@ -75,7 +87,7 @@ class OldNoise:
         return np.square(gridding)
 
 
-ErrorShape = LineError | Jitter | OldNoise
+ErrorShape = LineError | Jitter | Artefact | OldNoise
 
 
 def _widths(narrowest: float, widest: float) -> list[float]:
@@ -105,4 +117,5 @@ def error_shapes(
     narrowest = _NARROWEST_STEPS * (sin * steps[0] + cos * steps[1])
     narrowest += _NARROWEST_OBLIQUE * origin.wavenumber * 2 * sin * cos
     widths = _widths(narrowest, _LENGTH_RATIO * math.pi / min(spacing))
-    return [LineError(origin.angle, width) for width in widths]
+    shapes += [LineError(origin.angle, width) for width in widths]
+    return shapes + [Artefact(cells * min(spacing)) for cells in _ARTEFACT_DEPTHS]

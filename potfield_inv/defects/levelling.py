@@ -32,8 +32,8 @@ _ROUNDS = 3
 #: noise, the gridder's rounding would otherwise be the clearest stripe.
 _FLOOR = 0.01
 #: Every line has an error, and dykes are few. So all but this share of the map must have the
-#: second share of the stripes' mean energy. Random lines give 0.08 or more.
-_QUIETEST, _LEAST_EVENNESS = 0.1, 0.06
+#: second share of the stripes' mean energy. Random lines give over 0.05, and dykes under 0.005.
+_QUIETEST, _LEAST_EVENNESS = 0.1, 0.02
 
 
 @dataclass(frozen=True)

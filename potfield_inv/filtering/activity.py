@@ -117,19 +117,16 @@ def measure_activity(passband: Passband, wiener: Wiener) -> Activity:
         white,
     )
     band, _ = local_energy(grid, split, partial(passband.filter, _cut_off_band))
-
-    def signal_given(noise: Array | float) -> Array:
-        excess = np.maximum(band.coarse - band_noise * noise, 0)
-        return excess / max(band_signal, _LEAST_SIGNAL)
+    signal = np.maximum(band.coarse - band_noise, 0) / max(band_signal, _LEAST_SIGNAL)
 
     response = _noise_band(split)
     multiply = transform.multiplier(response, radial=True)
     short, peak = local_energy(grid, split, partial(transform.filter, multiply))
     short_signal, short_noise = np.divide(split.variances(response), white)
-    unexplained = short.coarse - signal_given(1.0) * _SIGNAL_ALLOWANCE * short_signal
+    unexplained = short.coarse - signal * _SIGNAL_ALLOWANCE * short_signal
     noise = np.maximum(unexplained / short_noise, 1)
 
-    signal = (signal_given(noise) + _QUIETEST) / (1 + _QUIETEST)
+    signal = (signal + _QUIETEST) / (1 + _QUIETEST)
     typical = min(
         short_noise, float(np.median(short.coarse[short.coarse > 0]) if peak else 1)
     )

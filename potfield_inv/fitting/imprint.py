@@ -30,8 +30,10 @@ _FEWEST_LINES = 6
 _LEAST_PROMINENCE, _SURROUNDINGS = 25, 31
 #: And this many times above the line through it, at these multiples of its frequency.
 _OVER_RIDGE, _RIDGE = 4, (0.65, 0.75, 0.85, 1.15, 1.25, 1.35)
-#: Values of the spectrum that are looked at, and the lines that are tried.
-_MOST_PEAKS, _MOST_CANDIDATES = 60, 6
+#: A peak with this share of another's power, or of the least prominence, may be its harmonic.
+_COMPARABLE = 0.25
+#: Values of the spectrum that are looked at, the lines that are tried, and their harmonics.
+_MOST_PEAKS, _MOST_CANDIDATES, _HIGHEST_HARMONIC = 60, 6, 12
 #: A peak agrees with a stated spacing within this share, or azimuth within these degrees.
 _SAME_SPACING, _SAME_ANGLE = 0.15, 10
 #: How a half spectrum goes on past its ends, along y and x.
@@ -121,6 +123,12 @@ class _ImprintSpectrum:
         near = np.arange(-1, 2)
         return np.ix_((row + near) % self.shape[0], (column + near) % self.shape[1])
 
+    def power_near(self, cycles: Array) -> float:
+        """The power of any prominent peak there."""
+        near = self._around(cycles)
+        prominent = self.prominence[near] > _COMPARABLE * _LEAST_PROMINENCE
+        return float((self.power[near] * prominent).sum())
+
     def stands_alone(self, cycles: Array) -> bool:
         """Whether the peak there is more than a bump on a ridge, such as an edge leaves."""
         along_ridge = [self.power[self._around(s * cycles)].max() for s in _RIDGE]
@@ -131,9 +139,7 @@ class _ImprintSpectrum:
 
     def depth_near(self, cycles: Array) -> float:
         """The amplitude of the wave that makes that peak."""
-        return 2 * math.sqrt(
-            self.power[self._around(cycles)].sum() / self._squared_nodes
-        )
+        return 2 * math.sqrt(self.power_near(cycles) / self._squared_nodes)
 
     def centre(self, cycles: Array) -> Array:
         """The centroid of the peak there."""
@@ -148,6 +154,21 @@ class _ImprintSpectrum:
         return np.column_stack(
             [self.cycles[0][rows[order]], self.cycles[1][columns[order]]]
         )
+
+
+def _fundamental(spectrum: _ImprintSpectrum, peak: Array) -> Array:
+    """The lowest frequency of which a peak is a harmonic.
+
+    The local mean hides the lowest of all, so it is known by its other harmonics.
+    """
+    least = _COMPARABLE * spectrum.power_near(peak)
+    for order in range(_HIGHEST_HARMONIC, 1, -1):
+        step = peak / order
+        is_resolved = np.hypot(*(step * spectrum.shape)) >= _FEWEST_LINES
+        others = (peak - step, peak + step) if order > 2 else (step,)
+        if is_resolved and min(map(spectrum.power_near, others)) > least:
+            return step
+    return peak
 
 
 def _agreeing(
@@ -181,8 +202,12 @@ def candidates_in(
     for peak in spectrum.strongest(allowed, _MOST_PEAKS):
         if not spectrum.stands_alone(peak):
             continue
-        lines = FlightLines.of_wave(spectrum.centre(peak), spacing, min(spectrum.shape))
-        if not any(_are_alike(lines, other.lines) for other in found):
+        cycles = spectrum.centre(peak)
+        if not stated.spacing:
+            cycles = _fundamental(spectrum, cycles)
+        lines = FlightLines.of_wave(cycles, spacing, min(spectrum.shape))
+        is_new = not any(_are_alike(lines, other.lines) for other in found)
+        if is_new and (stated.spacing or np.hypot(*cycles) >= 1 / _WIDEST):
             found.append(Candidate(lines, spectrum.depth_near(peak)))
     return found[:_MOST_CANDIDATES]
 

@@ -159,3 +159,11 @@ def test_geology_is_not_taken_for_lines(field, share):
 def test_bad_lines_name_the_cause(options, cause):
     with pytest.raises(ValueError, match=cause):
         pfi.downward_continuation(noisy(gravity(100)), 50, **options)
+
+
+@pytest.mark.parametrize("cells", [6, 8, 12])
+def test_a_harmonic_of_sharp_kinks_is_not_taken_for_the_lines(cells):
+    rows = np.arange(SHAPE[0])
+    joined = interpolate.make_interp_spline(rows[::cells], HIGH[::cells], k=1)(rows)
+    found = pfi.find_defects(as_grid(joined, CELL))
+    assert found.line_spacing == pytest.approx(cells * CELL[0], rel=0.02)

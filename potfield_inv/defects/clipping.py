@@ -7,6 +7,7 @@ nodes are taken for blanks, and predicted from the field around them.
 import numpy as np
 import scipy
 
+from potfield_inv.base.threads import over_rows
 from potfield_inv.base.types import Array
 from potfield_inv.defects.findings import Finding, Mend, random_errors
 from potfield_inv.extension.periodic import padded_shape
@@ -26,10 +27,12 @@ _DOUBT = 0.3
 
 def _at_limit(values: Array, limit: float) -> Array | None:
     """The nodes at the grid's least or greatest value, if they pile up there."""
-    is_at_limit = values == limit
-    count = np.count_nonzero(is_at_limit)
+    count = sum(
+        over_rows(lambda rows: np.count_nonzero(values[rows] == limit), values.shape)
+    )
     if count < _PILED_UP or count > _MOST_CLIPPED * np.isfinite(values).sum():
         return None
+    is_at_limit = values == limit
     distances = abs(values[np.isfinite(values) & ~is_at_limit] - limit)
     nearest = np.partition(distances, _NEXT_VALUES * count)[: _NEXT_VALUES * count]
     counts = np.unique(nearest, return_counts=True)[1][:_NEXT_VALUES]

@@ -54,6 +54,8 @@ from potfield_inv.filtering.recording import filter_response
 from potfield_inv.grids.prepared import PreparedGrid
 from potfield_inv.io.grid import read_grid, write_grid
 from potfield_inv.io.points import read_points
+from potfield_inv.merging.merge import merge_surveys
+from potfield_inv.merging.result import MergeResult
 from potfield_inv.page.report import write_report
 from potfield_inv.plugins import accessor as _accessor
 from potfield_inv.plugins.kernels import (
@@ -76,6 +78,7 @@ __all__ = [
     "Defects",
     "DownwardResult",
     "InterfaceResult",
+    "MergeResult",
     "PotfieldWarning",
     "PreparedGrid",
     "SpectralGridder",
@@ -104,6 +107,7 @@ __all__ = [
     "lowpass",
     "magnetic_components",
     "main_field",
+    "merge_surveys",
     "plot",
     "prepare",
     "pseudo_gravity",

@@ -3,7 +3,9 @@
 import math
 import sys
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from numbers import Integral
 from pathlib import Path
 from types import FrameType
@@ -14,10 +16,21 @@ import numpy as np
 from potfield_inv.base.types import Array
 
 _PACKAGE = str(Path(__file__).parents[1])
+_subject: ContextVar[str] = ContextVar("subject", default="")
 
 
 class PotfieldWarning(UserWarning):
     """A result was returned, but something about it needs a geophysicist's eye."""
+
+
+@contextmanager
+def about(subject: str) -> Iterator[None]:
+    """Start the block's warnings with the name of what they are about."""
+    token = _subject.set(f"{subject}: ")
+    try:
+        yield
+    finally:
+        _subject.reset(token)
 
 
 def warn(message: str) -> None:
@@ -26,7 +39,7 @@ def warn(message: str) -> None:
     frame: FrameType | None = sys._getframe()
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, PotfieldWarning, stacklevel=level)
+    warnings.warn(_subject.get() + message, PotfieldWarning, stacklevel=level)
 
 
 def finite(name: str, value: Any) -> float:

@@ -16,6 +16,7 @@ _TITLES = {
     "up": "Upward continuation",
     "sweep": "Depth sweep",
     "drape": "Continuation between surfaces",
+    "merge": "Merge surveys",
     "report": "Continuation report",
     "check": "Find defects",
     "repair": "Repair defects",

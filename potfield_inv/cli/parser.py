@@ -7,7 +7,7 @@ from typer.core import TyperCommand, TyperGroup
 from potfield_inv.cli.toolbox import ANGLES, FROM_DATE
 
 PURPOSES = {
-    "Continue": "down up sweep drape report",
+    "Continue": "down up sweep drape merge report",
     "Mend and grid": "check repair fill-gaps grid",
     "Derivatives and edges": "derivative-upward derivative-easting derivative-northing "
     "vertical-integral total-gradient-amplitude total-horizontal-gradient tilt-angle edge-map",

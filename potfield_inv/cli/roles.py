@@ -7,6 +7,8 @@ from enum import StrEnum
 class Role(StrEnum):
     #: Files that are read.
     GRID = "grid"
+    #: Several that make one result.
+    GRIDS = "grids"
     POINTS = "points"
     FILE = "file"
     #: A number, or a grid of them.

@@ -81,7 +81,7 @@ class SurfaceResult:
         return as_html("Continuation between surfaces", self._summary.items())
 
 
-def _heights(name: str, surface: Any, checked: CheckedGrid) -> Array:
+def heights_at_nodes(name: str, surface: Any, checked: CheckedGrid) -> Array:
     """A surface's height in metres at every node of the grid."""
     if not isinstance(surface, xr.Dataset) and np.ndim(surface) == 0:
         unit = height_unit(surface) if isinstance(surface, xr.DataArray) else 1
@@ -290,8 +290,8 @@ def solve_surface(
     with use_workers(workers):
         checked, repaired = mend(check(grid, spacing, variable, load=True), plan)
         start, end = (
-            _heights("height", height, checked),
-            _heights("target", target, checked),
+            heights_at_nodes("height", height, checked),
+            heights_at_nodes("target", target, checked),
         )
         known = _with_both(checked, start, end)
         checked.check_distance("change of height", np.median((end - start)[known]))

@@ -7,7 +7,7 @@ error that the grid records of itself.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy
@@ -257,6 +257,23 @@ class ErrorBudget:
         inside = inside + _gridding_variance(extended.grid, blend)
         far = _far_variance(extended, blend.wiener.split.distance)
         return cls(extended, blend, response, inside, far)
+
+    def raised(self, rise: float) -> "ErrorBudget":
+        """For the same result, continued `rise` metres upward. That smooths its noise."""
+        if not rise:
+            return self
+
+        def response(k: Wavenumbers, level: float) -> Array:
+            return self.response(k, level) * np.exp(-rise * k.radial)
+
+        split = self.blend.wiener.split
+        _, before = split.variances(lambda k: self.response(k, 0))
+        _, after = split.variances(lambda k: response(k, 0))
+        inside, far = (
+            self.inside * after / (before + TINY),
+            _far_variance(self.extended, rise),
+        )
+        return replace(self, response=response, inside=inside, far=self.far + far)
 
     @property
     def _seen(self) -> Array:

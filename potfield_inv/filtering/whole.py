@@ -61,6 +61,10 @@ class WholeBlend:
         return self.blend.rescued
 
     def apply(self, after: Filter) -> Array:
+        return self.extended.grid.blank(self.everywhere(after))
+
+    def everywhere(self, after: Filter) -> Array:
+        """The same, with the predicted field in the grid's blanks."""
         plane = self.extended.filtered_plane(self.blend.wiener.at_long_waves(after))
         grid, blended = self.extended.grid, self.blend.apply(after)
         dtype = grid.values.dtype
@@ -68,7 +72,7 @@ class WholeBlend:
         over_rows(
             lambda rows: plane.add(blended[rows], out[rows], rows.start), out.shape
         )
-        return grid.blank(out)
+        return out
 
 
 def _filled(grid: CheckedGrid, periodic: PeriodicGrid, plane: Plane) -> Array:

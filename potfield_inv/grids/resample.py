@@ -1,5 +1,7 @@
 """Putting one grid's values on another's nodes."""
 
+from typing import Any
+
 import numpy as np
 import scipy
 import xarray as xr
@@ -13,9 +15,10 @@ from potfield_inv.grids.lattice import Lattice, lattice_of
 _ON_NODE = 1e-3
 
 
-def _converted(onto: Lattice, own: Lattice) -> tuple[Array, Array]:
-    """The nodes of `onto`, in the coordinates of `own`."""
-    east, north = onto.nodes()
+def converted(
+    east: Any, north: Any, onto: Lattice, own: Lattice
+) -> tuple[Array, Array]:
+    """Places in the coordinates of `onto`, in those of `own`."""
 
     def scale(unit: float | str | None, to: float | str | None) -> float:
         return unit / to if isinstance(unit, float) and isinstance(to, float) else 1
@@ -45,21 +48,24 @@ def _converted(onto: Lattice, own: Lattice) -> tuple[Array, Array]:
             else 1
         )
     if own.geographic:
-        east = (
-            (east - own.origin[0] + own.steps[1]) % 360 + own.origin[0] - own.steps[1]
-        )
+        middle = own.origin[0] + own.steps[1] * own.shape[1] / 2
+        east = (east - middle + 180) % 360 + middle - 180
     return east * factor, north * factor
+
+
+def indices_in(own: Lattice, other: Lattice, rows: Array, columns: Array) -> Array:
+    """Where these rows and columns of the `other` lattice lie among those of `own`."""
+    east, north = converted(*other.position(rows, columns), other, own)
+    offset = east - own.origin[0] + 1j * (north - own.origin[1])
+    local = offset * np.exp(-1j * own.rotation)
+    return np.array([local.imag / own.steps[0], local.real / own.steps[1]])
 
 
 def resampled(grid: xr.DataArray, onto: Lattice) -> Array:
     """The grid interpolated linearly to a lattice; NaN outside it and in its blanks."""
     own = lattice_of(grid)
     values = decoded(grid, np.asarray(own.arrange(grid)))[0]
-    east, north = _converted(onto, own)
-    local = (east - own.origin[0] + 1j * (north - own.origin[1])) * np.exp(
-        -1j * own.rotation
-    )
-    index = np.array([local.imag / own.steps[0], local.real / own.steps[1]])
+    index = indices_in(own, onto, *np.ogrid[: onto.shape[0], : onto.shape[1]])
     index = np.where(abs(index - np.rint(index)) < _ON_NODE, np.rint(index), index)
     sizes = np.array(own.shape)[:, None, None]
     inside = ((index >= -0.5) & (index <= sizes - 0.5)).all(0)

@@ -104,7 +104,8 @@ class CommandAlgorithm(QgsProcessingAlgorithm):
         for parameter in self._asked:
             name = name_of(parameter)
             value, defined = parameters.get(name), self.parameterDefinition(name)
-            is_file = name == "INPUT" and inputs.existing_file(value)
+            each = value if isinstance(value, list) and value else [value]
+            is_file = name == "INPUT" and all(map(inputs.existing_file, each))
             is_truth = parameter["kind"] == "flag" and str(value).lower() in _TRUTH
             is_default = value is None and not parameter["required"]
             if not (
@@ -162,6 +163,9 @@ class CommandAlgorithm(QgsProcessingAlgorithm):
         words, files = [self.name()], {}
         implied: dict[str, str] = {}
         for parameter in self._asked:
+            if parameter["kind"] == "grids":
+                words += inputs.raster_files(parameters.get("INPUT"), context)
+                continue
             if name_of(parameter) == "INPUT":
                 value, implied = self._source(
                     parameter["kind"], parameters, context, feedback

@@ -83,6 +83,19 @@ def raster_source(value: Any, layer: Any) -> Source:
     return str(file), options
 
 
+def raster_files(values: Any, context: Any) -> list[str]:
+    """A file for each of several layers, in their order. Each must need no options."""
+    files = []
+    for value in values if isinstance(values, list) else [values]:
+        is_text = isinstance(value, str)
+        layer = (
+            QgsProcessingUtils.mapLayerFromString(value, context) if is_text else value
+        )
+        path, options = raster_source(value, layer)
+        files.append(_exported(layer) if options else path)
+    return files
+
+
 def _cell(value: Any) -> Any:
     """Qt's nulls become blanks, and its dates text."""
     if isinstance(value, (int, float, str)):

@@ -18,6 +18,7 @@ THREE_WAYS = ["default", "yes", "no"]
 MORE_FILES = "MORE_FILES"
 _LABELS = {
     "grid": "Grid",
+    "grids": "Surveys",
     "points": "Readings",
     "grid_out": "Result",
     "stack_out": "Levels",
@@ -34,7 +35,7 @@ _LONGEST_LABEL = 42
 
 
 def name_of(parameter: Parameter) -> str:
-    is_input = parameter["kind"] in ("grid", "points")
+    is_input = parameter["kind"] in ("grid", "grids", "points")
     return "INPUT" if is_input else parameter["name"].upper()
 
 
@@ -85,6 +86,9 @@ def _input(parameter: Parameter, name: str, label: str) -> Any:
     options = {"defaultValue": default, "optional": is_optional}
     if kind == "grid":
         return core.QgsProcessingParameterRasterLayer(name, label)
+    if kind == "grids":
+        rasters = core.QgsProcessing.SourceType.TypeRaster
+        return core.QgsProcessingParameterMultipleLayers(name, label, rasters)
     if kind == "points":
         return core.QgsProcessingParameterFeatureSource(name, label, [_POINT])
     if kind == "file":

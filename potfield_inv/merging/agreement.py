@@ -1,0 +1,87 @@
+"""Whether the surveys agree where they meet, once they are levelled; and if not, why."""
+
+import numpy as np
+import pandas as pd
+
+from potfield_inv.base.checks import warn
+from potfield_inv.base.numerics import TINY, rms
+from potfield_inv.base.types import Array, Shape
+from potfield_inv.estimation.fixed_effects import LinearFit
+from potfield_inv.merging.levels import Overlap, Planes
+from potfield_inv.merging.patches import Patch
+
+#: Two surveys disagree if their RMS misfit is over this many times their standard error.
+_MOST_MISFIT = 2
+#: Their anomalies have the same shapes if they correlate this well.
+_ALIKE = 0.7
+#: A wrong height changes the anomalies' size by under this factor, and a wrong unit by more.
+_BY_HEIGHT = 4
+_COLUMNS = ["first", "second", "nodes", "misfit", "expected", "agree"]
+
+
+def _likely_cause(overlap: Overlap, one: Array, other: Array) -> str:
+    places = np.column_stack(overlap.nodes)
+    design = np.column_stack([np.ones(len(places)), places - places.mean(0)])
+    one, other = (LinearFit.of(design, values).left for values in (one, other))
+    correlation = np.mean(one * other) / (rms(one) * rms(other) + TINY)
+    ratio = (rms(other) + TINY) / (rms(one) + TINY)
+    if correlation < -_ALIKE:
+        return "Their anomalies have opposite signs."
+    if correlation < _ALIKE:
+        return "Their anomalies differ in shape or place: check their CRSs and heights."
+    what = "heights" if 1 / _BY_HEIGHT < ratio < _BY_HEIGHT else "units"
+    return (
+        f"The second's anomalies are {ratio:.3g} times as strong as the first's: check their "
+        f"{what}, and that they are the same quantity."
+    )
+
+
+def compared(
+    patches: list[Patch], overlaps: list[Overlap], planes: Planes, units: str | None
+) -> pd.DataFrame:
+    """A row for each pair of surveys that meet. It warns of those that disagree."""
+    rows = []
+    for overlap in overlaps:
+        one, other = patches[overlap.first], patches[overlap.second]
+        difference = planes.difference(overlap, patches)
+        misfit, expected = rms(difference), rms(np.sqrt(overlap.variance(patches)))
+        # Node by node, so that the large errors along an outline cannot hide a misfit inside.
+        excess = rms(difference / np.sqrt(overlap.variance(patches)))
+        agree = excess <= _MOST_MISFIT
+        rows.append((one.name, other.name, len(difference), misfit, expected, agree))
+        if not agree:
+            amount = f"{misfit:.3g} {units or ''}".rstrip()
+            cause = _likely_cause(overlap, overlap.values(one), overlap.values(other))
+            warn(
+                f"{one.name} and {other.name} disagree by {amount} RMS where they meet, "
+                f"which is {excess:.3g} times what their errors allow. {cause}"
+            )
+    return pd.DataFrame(rows, columns=_COLUMNS)
+
+
+def misfit_map(
+    patches: list[Patch], overlaps: list[Overlap], planes: Planes, shape: Shape
+) -> Array:
+    """The surveys' differences where they meet. Of several at one node, the largest."""
+    misfits = np.full(shape, np.nan, np.float32)
+    for overlap in overlaps:
+        nodes, difference = overlap.nodes, planes.difference(overlap, patches)
+        earlier = misfits[nodes]
+        misfits[nodes] = np.where(abs(earlier) > abs(difference), earlier, difference)
+    return misfits
+
+
+def warn_of_groups(names: list[str], groups: Array) -> None:
+    """Of surveys that no chain of overlaps links to the largest group."""
+    sizes = np.bincount(groups)
+    for group in range(len(sizes)) if len(sizes) > 1 else ():
+        members = ", ".join(np.array(names)[groups == group])
+        if sizes[group] == 1:
+            warn(
+                f"{members} touches no other survey, so its level and tilt are left as they "
+                "are. If it should touch one, check its CRS."
+            )
+        elif group != sizes.argmax():
+            warn(
+                f"{members} touch no other survey, so they are levelled only to one another."
+            )

@@ -1,0 +1,196 @@
+"""One survey at the target height, on the map's nodes, with the variance of its errors.
+
+The field is also predicted in a collar round the survey. So surveys that only abut still
+overlap there, and the map passes smoothly from one to the other.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy
+
+from potfield_inv.base.numerics import TINY
+from potfield_inv.base.types import Array
+from potfield_inv.defects.report import Defects
+from potfield_inv.fields.surface import heights_at_nodes, solve_surface
+from potfield_inv.filtering.operation import (
+    ADAPTIVE,
+    CONTINUATION_REACH,
+    Filter,
+    Inverse,
+    Plan,
+)
+from potfield_inv.filtering.path import made_ready, mend, reported
+from potfield_inv.filtering.stabilise import Local, stabilise
+from potfield_inv.filtering.uncertainty import ErrorBudget
+from potfield_inv.filtering.whole import WholeBlend
+from potfield_inv.grids.checked import CheckedGrid
+from potfield_inv.grids.lattice import Lattice
+from potfield_inv.grids.resample import indices_in
+from potfield_inv.merging.frame import reach_on
+from potfield_inv.merging.surveys import Survey, as_level_or_drape
+
+#: The collar's width, in the survey's own cells.
+COLLAR = 12
+#: Variances are smoothed by a Gaussian this many cells wide, so that the weights which come
+#: from them add no pattern of their own to the map.
+_SMOOTHING = 3
+#: Splines of this order have no kinks in their derivatives, and lose nothing of a sharp field.
+_ORDER = 5
+
+#: Rows and columns of the map.
+Window = tuple[slice, slice]
+
+
+@dataclass(frozen=True)
+class Patch:
+    """Arrays on a `window` of the map's nodes."""
+
+    name: str
+    window: Window
+    #: The field is `datum` plus `values`, which keeps the main field out of single precision.
+    datum: float
+    values: Array
+    variance: Array
+    #: How far each node lies inside the outline, in the survey's cells; negative outside.
+    inward: Array
+    #: How far the survey was continued, up or down, in its own cells.
+    travel: float
+    #: What was mended, in one line.
+    mended: str
+
+    @property
+    def middle(self) -> list[float]:
+        """Its row and column on the map."""
+        return [(along.start + along.stop - 1) / 2 for along in self.window]
+
+    @cached_property
+    def deviation(self) -> float:
+        """The standard deviation of the field."""
+        return float(self.values[self.inward >= min(self.inward.max(), 0)].std())
+
+    def part(self, window: Window) -> Window:
+        """Where a window of the map lies in these arrays."""
+        rows, columns = (
+            slice(wanted.start - own.start, wanted.stop - own.start)
+            for wanted, own in zip(window, self.window, strict=True)
+        )
+        return rows, columns
+
+
+def _with_collar(grid: CheckedGrid) -> CheckedGrid:
+    values = np.pad(grid.values, COLLAR, constant_values=np.nan)
+    origin = grid.lattice.position(-COLLAR, -COLLAR)
+    lattice = replace(grid.lattice, shape=values.shape, origin=origin)
+    return replace(grid, values=values, lattice=lattice, has_blanks=True)
+
+
+def _continued(
+    grid: CheckedGrid, rise: float, repair: bool
+) -> tuple[Array, Array, Defects | None]:
+    """The field `rise` metres higher, less its noise, in the blanks too; and its variance."""
+    grid.check_distance("change of height", rise)
+    up, down = max(rise, 0), max(-rise, 0)
+    reach = CONTINUATION_REACH * abs(rise)
+    plan = Plan(reach=reach, distance=down, thorough=True, repair=repair)
+    grid, repaired = mend(grid, plan)
+    extended = made_ready(grid, plan)
+    stabilised = stabilise(extended, Inverse(ADAPTIVE, down))
+    assert isinstance(stabilised, Local) and isinstance(stabilised.adapted, WholeBlend)
+    upward = Filter(lambda k: np.exp(-up * k.radial), radial=True, far_field=True)
+    defects = reported(repaired, None)
+    budget = ErrorBudget.of(
+        extended, stabilised.adapted.blend, stabilised.response, defects
+    )
+    errors = budget.raised(up).standard_error()
+    return stabilised.adapted.everywhere(upward), errors**2, defects
+
+
+def _inward(seen: Array) -> tuple[Array, Array]:
+    """As in `Patch`; and the row and column of the nearest node with data."""
+    outward, nearest = scipy.ndimage.distance_transform_edt(~seen, return_indices=True)
+    inward = scipy.ndimage.distance_transform_edt(seen)
+    # The outline runs midway between a node with data and a blank.
+    return np.where(seen, inward - 1 / 2, 1 / 2 - outward), nearest
+
+
+def _with_outside(
+    values: Array, variance: Array, inward: Array, nearest: Array
+) -> Array:
+    """The variance, with that of the prediction in the blanks.
+
+    At a distance s from the data, a prediction that keeps the field's value and its slope is
+    wrong by about f″·s² / 2, by Taylor's theorem.
+    """
+    is_inside = inward > 0
+    squares, count = (
+        scipy.ndimage.gaussian_filter(part * is_inside, _SMOOTHING)
+        for part in (scipy.ndimage.laplace(values) ** 2, 1.0)
+    )
+    curvature = (squares / np.maximum(count, TINY))[tuple(nearest)]
+    outside = curvature * np.minimum(inward, 0) ** 4 / 4
+    logs = np.log(variance[tuple(nearest)] + outside + np.finfo(np.float32).tiny)
+    return np.exp(scipy.ndimage.gaussian_filter(logs, _SMOOTHING))
+
+
+def _at_target(
+    survey: Survey, end: Array, repair: bool
+) -> tuple[CheckedGrid, Array, Array, str]:
+    """The grid with its collar, its values at the target, their variance, and what was mended.
+
+    From a drape or to one, the field is first kriged on the target in three dimensions. It is
+    then carried into the collar like any other.
+    """
+    grid = survey.grid
+    if not (survey.height.ndim or end.ndim):
+        grid = _with_collar(grid)
+        values, variance, defects = _continued(grid, float(end - survey.height), repair)
+        return (
+            grid,
+            values,
+            variance,
+            defects.mended if defects is not None else "nothing",
+        )
+    kriged = solve_surface(
+        grid.values, survey.height, end, repair=repair, spacing=grid.spacing
+    )
+    grid = _with_collar(grid.with_values(kriged.grid))
+    values, variance, _ = _continued(grid, 0, repair=False)
+    variance += np.pad(kriged.uncertainty, COLLAR) ** 2
+    return grid, values, variance, kriged._summary.get("mended", "nothing")
+
+
+def patch_of(survey: Survey, target: Any, lattice: Lattice, repair: bool) -> Patch:
+    """Mend a survey, continue it to the target, and resample it to the map's `lattice`."""
+    end = heights_at_nodes("target", target, survey.grid)
+    end = as_level_or_drape(np.where(np.isfinite(survey.grid.values), end, np.nan))
+    grid, values, variance, mended = _at_target(survey, end, repair)
+    datum = float(np.nanmean(grid.values, dtype=float))
+    values = values.astype(float) - datum
+    inward, nearest = _inward(np.isfinite(grid.values))
+    variance = _with_outside(values, variance, inward, nearest)
+
+    first, last = reach_on(lattice, grid.lattice)
+    rows, columns = (
+        slice(max(int(np.floor(low)), 0), min(int(np.ceil(high)) + 1, size))
+        for low, high, size in zip(first, last, lattice.shape, strict=True)
+    )
+    places = indices_in(grid.lattice, lattice, *np.ogrid[rows, columns])
+
+    def resampled(part: Array, order: int) -> Array:
+        return scipy.ndimage.map_coordinates(part, places, np.float32, order, "nearest")
+
+    # Beyond its array a survey has no weight, whatever the nearest node of the collar has.
+    inward[[0, -1]] = inward[:, [0, -1]] = -COLLAR
+    return Patch(
+        survey.name,
+        (rows, columns),
+        datum,
+        resampled(values, _ORDER),
+        resampled(variance, 1),
+        resampled(inward, 1),
+        float(np.nanmean(abs(end - survey.height))) / survey.cell,
+        mended,
+    )

@@ -1,0 +1,95 @@
+"""A merged map, with an account of how it was made."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from potfield_inv.base.messages import metres
+from potfield_inv.base.summary import as_html, as_text
+from potfield_inv.base.types import Array
+from potfield_inv.grids.lattice import lattice_of
+
+#: Surveys, and pairs that disagree, that the summary lists one by one.
+_MOST_LISTED = 12
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MergeResult:
+    """What :func:`merge_surveys` made. Print it for a summary.
+
+    Attributes
+    ----------
+    grid : xarray.DataArray
+        The merged map, with its height as the coordinate ``upward``.
+    uncertainty : xarray.DataArray
+        The standard error of `grid`, with the error of the fitted levels and tilts.
+    source : xarray.DataArray
+        The number of the survey that counts most at each node: its row in `corrections`.
+    misfit : xarray.DataArray
+        Where two surveys meet, the earlier less the later, after levelling.
+    corrections : pandas.DataFrame
+        A row for each survey: its ``name``, mean ``height`` and ``cell`` in metres, and what was
+        ``mended``. The plane that was subtracted has its ``level`` and ``level_error`` at the
+        point (``easting``, ``northing``), and rises by ``tilt_east`` and ``tilt_north`` a metre.
+    overlaps : pandas.DataFrame
+        A row for each pair of surveys that meet: how many ``nodes`` they share, their RMS
+        ``misfit``, the misfit that is ``expected`` from their errors, and whether they ``agree``.
+    """
+
+    grid: xr.DataArray
+    uncertainty: xr.DataArray
+    source: xr.DataArray
+    misfit: xr.DataArray
+    corrections: pd.DataFrame
+    overlaps: pd.DataFrame
+    #: For each survey, a window of the map and the nodes in it that have data.
+    _outlines: list[tuple[tuple[slice, slice], Array]]
+
+    def plot(self, **style: Any) -> Any:
+        """Draw the outlines, the map, its vertical derivative, the misfits and the error."""
+        from potfield_inv.plot.merging import merged
+
+        names = list(self.corrections["name"])
+        grids = self.grid, self.source, self.misfit, self.uncertainty
+        return merged(*grids, dict(zip(names, self._outlines, strict=True)), **style)
+
+    def _amount(self, size: float, sign: str = "") -> str:
+        return f"{float(f'{size:.4g}'):{sign}g} {self.grid.attrs.get('units', '')}".rstrip()
+
+    @property
+    def _summary(self) -> list[tuple[str, str]]:
+        lattice, height = lattice_of(self.grid), self.grid.upward
+        level = "on a drape" if height.ndim else f"at a height of {height.item():.5g} m"
+        rows, columns = lattice.shape
+        facts = [
+            (
+                "nodes",
+                f"{rows} rows by {columns} columns, {metres(self.grid.spacing)} apart",
+            ),
+            ("height", level),
+            *([("CRS", lattice.crs.name)] if lattice.crs else []),
+            ("surveys", f"{len(self.corrections):,}"),
+        ]
+        for row in self.corrections.head(_MOST_LISTED).itertuples():
+            text = f"{row.name}: from {metres(row.height)}, level {self._amount(row.level, '+')}"
+            mended = "" if row.mended == "nothing" else f"; mended {row.mended}"
+            facts.append(("", text + mended))
+        apart = self.overlaps[~self.overlaps.agree.astype(bool)]
+        facts.append(
+            ("overlaps", f"{len(self.overlaps):,}, of which {len(apart):,} disagree")
+        )
+        for row in apart.head(_MOST_LISTED).itertuples():
+            facts.append(
+                ("", f"{row.first} and {row.second}: {self._amount(row.misfit)} RMS")
+            )
+        typical = float(np.nanmedian(self.uncertainty))
+        return [*facts, ("median error", self._amount(typical))]
+
+    def __repr__(self) -> str:
+        return as_text(self._summary)
+
+    def _repr_html_(self) -> str:
+        return as_html("Merged surveys", self._summary)

@@ -11,7 +11,7 @@ from potfield_inv.merging.levels import Overlap, Planes
 from potfield_inv.merging.patches import Patch
 
 #: Two surveys disagree if their RMS misfit is over this many times their standard error.
-_MOST_MISFIT = 2
+_MOST_MISFIT = 3
 #: Their anomalies have the same shapes if they correlate this well.
 _ALIKE = 0.7
 #: A wrong height changes the anomalies' size by under this factor, and a wrong unit by more.

@@ -17,6 +17,8 @@ from potfield_inv.merging.surveys import Survey, working_on
 
 #: A map of more nodes than this, which takes about 10 GB to make, is surely a mistake.
 _MOST_NODES = 200_000_000
+#: A survey must cover about this many of them.
+_FEWEST_NODES = 9
 #: A survey that ends within this share of a cell past a node needs no further node.
 _ON_NODE = 0.01
 #: Levels that are tried, between a survey and the lowest of all.
@@ -73,6 +75,11 @@ def lattice_for(surveys: list[Survey], spacing: float | None, crs: Any) -> Latti
     reaches = []
     for survey in surveys:
         with working_on(survey.name):
+            if survey.area < _FEWEST_NODES * cell**2:
+                raise ValueError(
+                    f"It covers only a few nodes that are {cell:g} m apart. Give a smaller "
+                    "spacing."
+                )
             reaches.append(reach_on(anchor, survey.grid.lattice))
     first = np.floor(np.min(reaches, (0, 1)) + _ON_NODE)
     shape = np.ceil(np.max(reaches, (0, 1)) - _ON_NODE) - first + 1

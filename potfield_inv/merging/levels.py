@@ -20,7 +20,7 @@ from potfield_inv.estimation.least_squares import TAILS, NormalEquations, fit_ef
 from potfield_inv.merging.patches import Patch, Window
 
 #: Two surveys meet at the nodes that lie within this many cells of both.
-_CONTACT = 1.5
+CONTACT = 1.5
 #: A plane has a level, a slope along the rows and a slope along the columns.
 _TERMS = 3
 #: Errors of continuation are alike over a block of about this many nodes a side, so a block
@@ -79,7 +79,7 @@ def overlaps_of(patches: list[Patch]) -> list[Overlap]:
             inward = np.minimum(
                 one.inward[one.part(window)], other.inward[other.part(window)]
             )
-            if (meets := inward > -_CONTACT).any():
+            if (meets := inward > -CONTACT).any():
                 found.append(Overlap(first, second, window, meets))
     return found
 
@@ -121,7 +121,7 @@ class Planes:
 def _edge_bias(patch: Patch, overlap: Overlap) -> Array:
     """The likely size of an error of continuation that follows the survey's whole outline.
 
-    The field outside departs from its prediction by about σ·s′ / L at a distance s′, up to L.
+    The field outside departs from its prediction by about σ·r / L at a distance r, up to L.
     Through the Poisson kernel, that adds h·σ / (π·L) · ln(1 + L / s) at a distance s inside.
     Across a narrow overlap this would pass for a tilt.
     """

@@ -124,14 +124,14 @@ def merge_surveys(
     Parameters
     ----------
     grids : list or dict
-        The surveys, as xarray grids or as paths to files. They may differ in cell, CRS, rotation
-        and units. The keys of a dict name the surveys.
+        The surveys, as xarray grids or as paths to files. They may differ in cell, CRS,
+        rotation and units. The keys of a dict name the surveys.
     heights : list, optional
         For each grid, its height in metres above one datum: a number, a grid of heights for a
         drape, or None if the grid has a height coordinate. One value serves for all.
     target : float or xarray.DataArray, optional
-        The map's height, or a grid of its heights. By default it is the lowest level that all the
-        surveys support, but not under the lowest survey.
+        The map's height, or a grid of its heights. By default it is the lowest level that all
+        the surveys support, but not under the lowest survey.
     spacing : float, optional
         Metres between the map's nodes. By default it is the finest of the surveys' cells.
     crs : optional
@@ -196,6 +196,7 @@ def merge_surveys(
         warn_of_groups(names, groups)
         pairs = compared(patches, overlaps, planes, units)
 
+        misfits = misfit_map(patches, overlaps, planes, lattice.shape)
         datums = np.array([patches[anchors[group]].datum for group in groups])
         mosaic = mosaic_of(patches, planes, datums, lattice.shape)
 
@@ -211,9 +212,7 @@ def merge_surveys(
         grid=on_map(mosaic.values, surveys[0].grid.source.name, with_units),
         uncertainty=on_map(mosaic.standard_error, "standard_error", with_units),
         source=on_map(mosaic.source, "survey", attrs),
-        misfit=on_map(
-            misfit_map(patches, overlaps, planes, lattice.shape), "misfit", with_units
-        ),
+        misfit=on_map(misfits, "misfit", with_units),
         corrections=_corrections(surveys, patches, planes, datums, lattice),
         overlaps=pairs,
         _outlines=[(patch.window, patch.inward > 0) for patch in patches],

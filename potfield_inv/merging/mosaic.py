@@ -3,20 +3,27 @@
     f = Σ wᵢ·fᵢ / Σ wᵢ,    wᵢ = taperᵢ / varianceᵢ
 
 The taper falls smoothly to zero in a survey's collar, so the map has no step at an outline.
+Where the weights change quickly, a small misfit would still leave a kink. So the surveys are
+first sutured: each is bent smoothly towards the mean where they meet.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 
 from potfield_inv.base.numerics import TINY, ramp
 from potfield_inv.base.progress import report
 from potfield_inv.base.types import Array, Shape
-from potfield_inv.merging.levels import Planes, plane_terms
+from potfield_inv.merging.levels import CONTACT, Planes, plane_terms
 from potfield_inv.merging.patches import COLLAR, Patch
 
 #: The taper is complete this many cells inside the outline.
 _FEATHER = 20
+#: Misfits are smoothed by Gaussians this many cells wide, in turn. Each bends a survey up to
+#: the second number of its widths away.
+_SUTURES, _REACH = (8, 3), 3
 #: A gap between two surveys is closed where it lies within this many cells of both.
 _SLIVER = 1
 
@@ -31,6 +38,52 @@ class Mosaic:
     source: Array
 
 
+def _weight(patch: Patch) -> Array:
+    taper = ramp((patch.inward + COLLAR) / (_FEATHER + COLLAR)) ** 2
+    return taper / patch.variance.astype(float)
+
+
+class _Canvas:
+    """The map's nodes, on which the patches are laid."""
+
+    def __init__(self, patches: list[Patch], shape: Shape) -> None:
+        self._patches, self._shape = patches, shape
+        self._total = self.sum(map(_weight, patches), float)
+
+    def sum(self, parts: Iterable[Array], dtype: type) -> Array:
+        """Of an array for each patch."""
+        out: Array = np.zeros(self._shape, dtype)
+        for patch, part in zip(self._patches, parts, strict=True):
+            out[patch.window] += part
+        return out
+
+    def mean(self, parts: Iterable[Array]) -> Array:
+        pairs = zip(self._patches, parts, strict=True)
+        out = self.sum((_weight(patch) * part for patch, part in pairs), float)
+        return np.divide(out, self._total, out=out, where=self._total > 0)
+
+    def heaviest(self) -> Array:
+        """The number of the patch that has most weight."""
+        most, source = np.zeros((2, *self._shape), np.float32)
+        for number, patch in enumerate(self._patches):
+            weight = _weight(patch) / np.maximum(self._total[patch.window], TINY)
+            source[patch.window][weight > most[patch.window]] = number
+            most[patch.window] = np.maximum(most[patch.window], weight)
+        return source
+
+
+def _bend(misfit: Array, meets: Array, width: float) -> Array:
+    """The local mean of a misfit where surveys meet, fading to zero away from there."""
+    if not meets.any():
+        return np.zeros(())
+    total, count = (
+        scipy.ndimage.gaussian_filter(part, width, mode="constant", truncate=_REACH)
+        for part in (misfit * meets, meets.astype(float))
+    )
+    away = scipy.ndimage.distance_transform_edt(~meets)
+    return ramp(1 - away / (_REACH * width)) * total / np.maximum(count, TINY)
+
+
 def mosaic_of(
     patches: list[Patch], planes: Planes, datums: Array, shape: Shape
 ) -> Mosaic:
@@ -39,28 +92,33 @@ def mosaic_of(
     The surveys' errors are taken to go together, as all of them lack the finest detail. Where
     the surveys scatter by more than that, the scatter is the error.
     """
-    total, mean, scatter, errors = (np.zeros(shape) for _ in range(4))
-    heaviest, source = np.zeros(shape, np.float32), np.zeros(shape, np.float32)
-    cover = np.zeros(shape, np.int16)
-    for number, patch in enumerate(patches):
-        report("Blending the surveys", number / len(patches))
-        at = patch.window
-        terms = plane_terms(patch, *np.ogrid[at])
-        values = patch.values - planes.at(number, terms) + datums[number]
-        variance = patch.variance.astype(float)
-        weight = ramp((patch.inward + COLLAR) / (_FEATHER + COLLAR)) ** 2 / variance
-        # West's (1979) update of a weighted mean and its sum of squares.
-        total[at] += weight
-        change = values - mean[at]
-        mean[at] += weight / np.maximum(total[at], TINY) * change
-        scatter[at] += weight * change * (values - mean[at])
-        errors[at] += weight * np.sqrt(variance + planes.variance_at(number, terms))
-        source[at][weight > heaviest[at]] = number
-        heaviest[at] = np.maximum(heaviest[at], weight)
-        cover[at] += (patch.inward > -_SLIVER).astype(np.int16) + (patch.inward > 0)
-    is_blank = cover < 2
-    total[is_blank] = mean[is_blank] = source[is_blank] = np.nan
-    scatter /= total
-    errors /= total
-    np.maximum(errors, np.sqrt(abs(scatter), out=scatter), out=errors)
+    report("Blending the surveys")
+    canvas = _Canvas(patches, shape)
+    terms = [plane_terms(patch, *np.ogrid[patch.window]) for patch in patches]
+    levelled = [
+        patch.values - planes.at(number, terms[number]) + datums[number]
+        for number, patch in enumerate(patches)
+    ]
+    mean = canvas.mean(levelled)
+    errors = canvas.mean(
+        np.sqrt(patch.variance + planes.variance_at(number, terms[number]))
+        for number, patch in enumerate(patches)
+    )
+    pairs = list(zip(patches, levelled, strict=True))
+    scatter = canvas.mean((values - mean[patch.window]) ** 2 for patch, values in pairs)
+    np.maximum(errors, np.sqrt(scatter, out=scatter), out=errors)
+    del scatter
+
+    are_several = canvas.sum((p.inward > -CONTACT for p in patches), np.int16) > 1
+    for done, cells in enumerate(_SUTURES):
+        for number, (patch, values) in enumerate(pairs):
+            report("Joining the surveys", (done + number / len(pairs)) / len(_SUTURES))
+            meets = are_several[patch.window] & (patch.inward > -CONTACT)
+            values += _bend(mean[patch.window] - values, meets, cells * patch.cell)
+        mean = canvas.mean(levelled)
+
+    is_mapped = canvas.sum((p.inward > 0 for p in patches), bool)
+    is_mapped |= canvas.sum((p.inward > -_SLIVER for p in patches), np.int16) > 1
+    source = canvas.heaviest()
+    mean[~is_mapped] = errors[~is_mapped] = source[~is_mapped] = np.nan
     return Mosaic(mean, errors, source)

@@ -29,7 +29,7 @@ from potfield_inv.filtering.whole import WholeBlend
 from potfield_inv.grids.checked import CheckedGrid
 from potfield_inv.grids.lattice import Lattice
 from potfield_inv.grids.resample import indices_in
-from potfield_inv.merging.frame import reach_on
+from potfield_inv.merging.frame import cell_of, reach_on
 from potfield_inv.merging.surveys import Survey, as_level_or_drape
 
 #: The collar's width, in the survey's own cells.
@@ -56,6 +56,8 @@ class Patch:
     variance: Array
     #: How far each node lies inside the outline, in the survey's cells; negative outside.
     inward: Array
+    #: The size of those cells, in the map's.
+    cell: float
     #: How far the survey was continued, up or down, in its own cells.
     travel: float
     #: What was mended, in one line.
@@ -191,6 +193,7 @@ def patch_of(survey: Survey, target: Any, lattice: Lattice, repair: bool) -> Pat
         resampled(values, _ORDER),
         resampled(variance, 1),
         resampled(inward, 1),
+        survey.cell / cell_of(lattice)[0],
         float(np.nanmean(abs(end - survey.height))) / survey.cell,
         mended,
     )

@@ -31,12 +31,14 @@ class MergeResult:
     misfit : xarray.DataArray
         Where two surveys meet, the earlier less the later, after levelling.
     corrections : pandas.DataFrame
-        A row for each survey: its ``name``, mean ``height`` and ``cell`` in metres, and what was
-        ``mended``. The plane that was subtracted has its ``level`` and ``level_error`` at the
-        point (``easting``, ``northing``), and rises by ``tilt_east`` and ``tilt_north`` a metre.
+        A row for each survey: its ``name``, its mean ``height`` and its ``cell`` in metres,
+        and what was ``mended``. The plane that was subtracted has its ``level`` and
+        ``level_error`` at the point (``easting``, ``northing``). It rises by ``tilt_east`` and
+        ``tilt_north`` for each metre.
     overlaps : pandas.DataFrame
         A row for each pair of surveys that meet: how many ``nodes`` they share, their RMS
-        ``misfit``, the misfit that is ``expected`` from their errors, and whether they ``agree``.
+        ``misfit``, the misfit that is ``expected`` from their errors, and whether they
+        ``agree``.
     """
 
     grid: xr.DataArray
@@ -62,19 +64,22 @@ class MergeResult:
     @property
     def _summary(self) -> list[tuple[str, str]]:
         lattice, height = lattice_of(self.grid), self.grid.upward
-        level = "on a drape" if height.ndim else f"at a height of {height.item():.5g} m"
+        surface = "a drape" if height.ndim else f"{height.item():.5g} m"
         rows, columns = lattice.shape
         facts = [
             (
                 "nodes",
                 f"{rows} rows by {columns} columns, {metres(self.grid.spacing)} apart",
             ),
-            ("height", level),
+            ("height", surface),
             *([("CRS", lattice.crs.name)] if lattice.crs else []),
             ("surveys", f"{len(self.corrections):,}"),
         ]
         for row in self.corrections.head(_MOST_LISTED).itertuples():
-            text = f"{row.name}: from {metres(row.height)}, level {self._amount(row.level, '+')}"
+            level = self._amount(row.level, "+")
+            text = (
+                f"{row.name}: from {metres(row.height)}, a level of {level} taken out"
+            )
             mended = "" if row.mended == "nothing" else f"; mended {row.mended}"
             facts.append(("", text + mended))
         apart = self.overlaps[~self.overlaps.agree.astype(bool)]

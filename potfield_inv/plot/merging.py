@@ -34,9 +34,7 @@ def _outlines(ax: Axes, source: Sheet, outlines: Outlines) -> None:
         source.values % pale.N, source.lattice, source.stride, source.in_km
     )
     colours = Colours(pale, Normalize(-0.5, pale.N - 0.5))
-    image = maps.draw(
-        ax, repeating, colours, "Outlines, and which survey counts most", None
-    )
+    image = maps.draw(ax, repeating, colours, "Outlines, and the main survey", None)
     image.set_interpolation("nearest")
     to_axes = source.to_axes + ax.transData
     for number, (name, (window, inside)) in enumerate(outlines.items()):
@@ -52,6 +50,38 @@ def _outlines(ax: Axes, source: Sheet, outlines: Outlines) -> None:
     maps.frame(ax, source)
 
 
+def _panel(
+    sheet: Sheet, colours: Colours, title: str, label: str, area: float
+) -> Panel:
+    draw = partial(maps.draw, sheet=sheet, colours=colours, title=title, label=label)
+    return Panel(draw, sheet.tallness, area)
+
+
+def _fields(grid: xr.DataArray, **style: Any) -> list[Panel]:
+    derivative = derivative_upward(grid.drop_vars("upward"))
+    field, slopes = Sheet.of(grid), Sheet.of(-derivative)
+    height = "on a drape" if grid.upward.ndim else f"at {grid.upward.item():.5g} m"
+    titles = (
+        f"The merged map, {height}",
+        "Its vertical derivative, which shows any seam",
+    )
+    per_metre = labelled("Downward derivative", derivative.attrs.get("units"))
+    labels = maps.colour_label(grid), per_metre
+    return [
+        _panel(sheet, Colours.of(sheet, **style), title, label, _LARGE)
+        for sheet, title, label in zip((field, slopes), titles, labels, strict=True)
+    ]
+
+
+def _misfits(misfit: xr.DataArray) -> Panel:
+    sheet, label = Sheet.of(misfit), labelled("Difference", misfit.attrs.get("units"))
+    do_meet = np.isfinite(sheet.values).any()
+    colours = Colours.about_zero(
+        colour_limits(sheet, centred=True)[1] if do_meet else 0
+    )
+    return _panel(sheet, colours, "Misfit where surveys meet", label, _SMALL)
+
+
 def merged(
     grid: xr.DataArray,
     source: xr.DataArray,
@@ -61,57 +91,14 @@ def merged(
     **style: Any,
 ) -> Figure:
     """The map and its vertical derivative, over the outlines, the misfits and the error."""
-    units, sheet = grid.attrs.get("units"), Sheet.of(grid)
-    derivative = derivative_upward(grid.drop_vars("upward"))
-    slopes, misfits, errors = (
-        Sheet.of(-derivative),
-        Sheet.of(misfit),
+    errors, label = (
         Sheet.of(uncertainty),
+        labelled("Standard error", grid.attrs.get("units")),
     )
-    meet = np.isfinite(misfits.values).any()
-    top = colour_limits(misfits, centred=True)[1] if meet else 0
-
-    def panel(
-        shown: Sheet, colours: Colours, title: str, label: str, area: float
-    ) -> Panel:
-        draw = partial(
-            maps.draw, sheet=shown, colours=colours, title=title, label=label
-        )
-        return Panel(draw, sheet.tallness, area)
-
-    height = "on a drape" if grid.upward.ndim else f"at {grid.upward.item():.5g} m"
-    large = [
-        panel(
-            sheet,
-            Colours.of(sheet, **style),
-            f"The merged map, {height}",
-            maps.colour_label(grid),
-            _LARGE,
-        ),
-        panel(
-            slopes,
-            Colours.of(slopes, **style),
-            "Its vertical derivative, which shows any seam",
-            labelled("Downward derivative", derivative.attrs.get("units")),
-            _LARGE,
-        ),
-    ]
     surveys = partial(_outlines, source=Sheet.of(source), outlines=outlines)
-    small = [
-        Panel(surveys, sheet.tallness, _SMALL, has_bar=False),
-        panel(
-            misfits,
-            Colours.about_zero(top),
-            "Misfit where surveys meet",
-            labelled("Difference", units),
-            _SMALL,
-        ),
-        panel(
-            errors,
-            Colours.of_errors(errors),
-            "Uncertainty",
-            labelled("Standard error", units),
-            _SMALL,
-        ),
+    checks = [
+        Panel(surveys, errors.tallness, _SMALL, has_bar=False),
+        _misfits(misfit),
+        _panel(errors, Colours.of_errors(errors), "Uncertainty", label, _SMALL),
     ]
-    return page("", large, small)
+    return page("", _fields(grid, **style), checks)

@@ -32,8 +32,8 @@ _ROUNDS = 3
 #: noise, the gridder's rounding would otherwise be the clearest stripe.
 _FLOOR = 0.01
 #: Every line has an error, and dykes are few. So all but this share of the map must have the
-#: second share of the stripes' mean energy. Random lines give over 0.05, and dykes under 0.005.
-_QUIETEST, _LEAST_EVENNESS = 0.1, 0.02
+#: second share of the stripes' mean energy. Random lines give about 0.1 or more.
+_QUIETEST, _LEAST_EVENNESS = 0.1, 0.06
 
 
 @dataclass(frozen=True)
@@ -82,11 +82,9 @@ def _along(part: CheckedGrid, tile: Tile, basis: StripeBasis) -> _Found | None:
             return None
         evidence = max(evidence, stripes.evidence)
         removed = basis.values(stripes.waves)
-        energies = basis.energies(stripes.waves, stripes.spacing, seen)
-        is_even = np.quantile(energies, _QUIETEST) > _LEAST_EVENNESS * energies.mean()
-        if not is_even:
-            break
     assert stripes is not None
+    energies = basis.energies(stripes.waves, stripes.spacing, seen)
+    is_even = np.quantile(energies, _QUIETEST) > _LEAST_EVENNESS * energies.mean()
     size = rms(removed[seen])
     if evidence < BELIEVED or size < _floor(part.values):
         return None

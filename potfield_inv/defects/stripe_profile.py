@@ -67,6 +67,9 @@ def stripes_in(equations: NormalEquations, wavenumbers: Array) -> Stripes:
     )
     only_lines, lines_cost = fit_best_model(likelihood, geology, by_spacing)
     both, cost = fit_best_model(likelihood, only_lines, by_spacing | is_geology)
+    # Scoring can stop short on a very sharp profile, so geology gets a second start.
+    _, again = fit_variances(likelihood, both * is_geology, free=is_geology)
+    geology_cost = min(geology_cost, again)
     # Geology that only chance suggests would keep part of the stripes in the map.
     belief = belief_in(lines_cost - cost, len(_DEPTHS))
     variances = belief * both + (1 - belief) * only_lines

@@ -7,11 +7,12 @@ from potfield_inv.base.checks import warn
 from potfield_inv.base.numerics import TINY, rms
 from potfield_inv.base.types import Array, Shape
 from potfield_inv.estimation.fixed_effects import LinearFit
-from potfield_inv.merging.levels import Overlap, Planes
+from potfield_inv.merging.levels import BLOCK, Overlap, Planes
 from potfield_inv.merging.patches import Patch
 
-#: Two surveys disagree if their RMS misfit is over this many times their standard error.
-_MOST_MISFIT = 3
+#: Two surveys disagree if their RMS misfit is over this many times their standard error. An
+#: overlap of few blocks may pass that by chance, by the second number over √blocks.
+_MOST_MISFIT, _BY_CHANCE = 1.5, 4.5
 #: Their anomalies have the same shapes if they correlate this well.
 _ALIKE = 0.7
 #: A wrong height changes the anomalies' size by under this factor, and a wrong unit by more.
@@ -47,7 +48,7 @@ def compared(
         misfit, expected = rms(difference), rms(np.sqrt(overlap.variance(patches)))
         # Node by node, so that the large errors along an outline cannot hide a misfit inside.
         excess = rms(difference / np.sqrt(overlap.variance(patches)))
-        agree = excess <= _MOST_MISFIT
+        agree = excess <= _MOST_MISFIT + _BY_CHANCE * BLOCK / np.sqrt(len(difference))
         rows.append((one.name, other.name, len(difference), misfit, expected, agree))
         if not agree:
             amount = f"{misfit:.3g} {units or ''}".rstrip()

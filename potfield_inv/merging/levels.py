@@ -25,7 +25,7 @@ CONTACT = 1.5
 _TERMS = 3
 #: Errors of continuation are alike over a block of about this many nodes a side, so a block
 #: counts as one measurement.
-_BLOCK = 8
+BLOCK = 8
 #: A few overlaps cannot show that there are no tilts. So a survey may always rise by this share
 #: of the field's deviation from one side to the other.
 _LEAST_TILT = 0.03
@@ -141,7 +141,7 @@ def _measurements(overlap: Overlap, patches: list[Patch]) -> Array:
         *(-term for term in plane_terms(other, rows, columns)),
         overlap.values(one) - overlap.values(other),
     ]
-    labels = rows // _BLOCK * (columns.max() + 1) + columns // _BLOCK
+    labels = rows // BLOCK * (columns.max() + 1) + columns // BLOCK
     block = np.unique(labels, return_inverse=True)[1]
     weights = 1 / overlap.variance(patches)
     total, count = np.bincount(block, weights), np.bincount(block)
@@ -149,7 +149,7 @@ def _measurements(overlap: Overlap, patches: list[Patch]) -> Array:
         [np.bincount(block, weights * part) / total for part in parts]
     )
     # A block counts in full if the overlap crosses it, however narrow the overlap is.
-    white = means * np.sqrt(total / np.maximum(count, _BLOCK))[:, None]
+    white = means * np.sqrt(total / np.maximum(count, BLOCK))[:, None]
     # The biases are random effects of unit variance. A QR factoring eliminates them.
     basis, triangle = np.linalg.qr(np.vstack([white, np.eye(len(biases), len(parts))]))
     rest = np.s_[len(biases) :]

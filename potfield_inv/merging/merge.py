@@ -192,7 +192,8 @@ def merge_surveys(
         overlaps = overlaps_of(patches)
         groups = groups_of(overlaps, len(patches))
         anchors = _anchors(surveys, groups, held)
-        planes = fit_planes(patches, overlaps, anchors, held)
+        alone = anchors[np.bincount(groups) == 1]
+        planes = fit_planes(patches, overlaps, anchors, [*held, *alone])
         warn_of_groups(names, groups)
         pairs = compared(patches, overlaps, planes, units)
 

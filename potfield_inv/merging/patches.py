@@ -15,17 +15,18 @@ from potfield_inv.base.numerics import TINY
 from potfield_inv.base.types import Array
 from potfield_inv.defects.report import Defects
 from potfield_inv.fields.surface import heights_at_nodes, solve_surface
+from potfield_inv.filtering.cautions import warn_of_rescue, warn_of_sources
 from potfield_inv.filtering.operation import (
     ADAPTIVE,
     CONTINUATION_REACH,
     Filter,
-    Inverse,
     Plan,
 )
 from potfield_inv.filtering.path import made_ready, mend, reported
-from potfield_inv.filtering.stabilise import Local, stabilise
 from potfield_inv.filtering.uncertainty import ErrorBudget
-from potfield_inv.filtering.whole import WholeBlend
+from potfield_inv.filtering.whole import WholeGrid
+from potfield_inv.filtering.wiener import Wiener
+from potfield_inv.fitting.split import split_for
 from potfield_inv.grids.checked import CheckedGrid
 from potfield_inv.grids.lattice import Lattice
 from potfield_inv.grids.resample import indices_in
@@ -99,15 +100,17 @@ def _continued(
     plan = Plan(reach=reach, distance=down, thorough=True, repair=repair)
     grid, repaired = mend(grid, plan)
     extended = made_ready(grid, plan)
-    stabilised = stabilise(extended, Inverse(ADAPTIVE, down))
-    assert isinstance(stabilised, Local) and isinstance(stabilised.adapted, WholeBlend)
+    assert isinstance(extended, WholeGrid) and extended.fit
+    wiener = Wiener(split_for(extended.fit.model, down))
+    adapted = extended.adapt(wiener)
+    if down:
+        warn_of_sources(wiener.split, ADAPTIVE)
+        warn_of_rescue(adapted.rescued)
     upward = Filter(lambda k: np.exp(-up * k.radial), radial=True, far_field=True)
     defects = reported(repaired, None)
-    budget = ErrorBudget.of(
-        extended, stabilised.adapted.blend, stabilised.response, defects
-    )
+    budget = ErrorBudget.of(extended, adapted.blend, wiener.response, defects)
     errors = budget.raised(up).standard_error()
-    return stabilised.adapted.everywhere(upward), errors**2, defects
+    return adapted.everywhere(upward), errors**2, defects
 
 
 def _inward(seen: Array) -> tuple[Array, Array]:

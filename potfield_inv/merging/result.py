@@ -76,10 +76,8 @@ class MergeResult:
             ("surveys", f"{len(self.corrections):,}"),
         ]
         for row in self.corrections.head(_MOST_LISTED).itertuples():
-            level = self._amount(row.level, "+")
-            text = (
-                f"{row.name}: from {metres(row.height)}, a level of {level} taken out"
-            )
+            taken = f"{self._amount(row.level, '+')} taken out" if row.level else "kept"
+            text = f"{row.name}: from {metres(row.height)}; level {taken}"
             mended = "" if row.mended == "nothing" else f"; mended {row.mended}"
             facts.append(("", text + mended))
         apart = self.overlaps[~self.overlaps.agree.astype(bool)]

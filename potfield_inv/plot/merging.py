@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import scipy
 import xarray as xr
 from matplotlib import colormaps
 from matplotlib.axes import Axes
@@ -36,6 +37,8 @@ def _outlines(ax: Axes, source: Sheet, outlines: Outlines) -> None:
     colours = Colours(pale, Normalize(-0.5, pale.N - 0.5))
     image = maps.draw(ax, repeating, colours, "Outlines, and the main survey", None)
     image.set_interpolation("nearest")
+    labels = np.nan_to_num(source.values + 1).astype(int)
+    boxes = scipy.ndimage.find_objects(labels, len(outlines))
     to_axes = source.to_axes + ax.transData
     for number, (name, (window, inside)) in enumerate(outlines.items()):
         rows, columns = (
@@ -43,8 +46,12 @@ def _outlines(ax: Axes, source: Sheet, outlines: Outlines) -> None:
         )
         style: Any = {"colors": "k", "linewidths": 0.6, "transform": to_axes}
         ax.contour(columns, rows, np.pad(inside, 1), [0.5], **style)
-        if len(own := np.argwhere(source.values == number)):
-            row, column = own[abs(own - np.median(own, 0)).sum(1).argmin()]
+        if box := boxes[number]:
+            inward = scipy.ndimage.distance_transform_cdt(
+                np.pad(labels[box] == number + 1, 1)
+            )
+            deepest = np.unravel_index(inward.argmax(), inward.shape)
+            row, column = np.add(deepest, [along.start - 1 for along in box])
             label = literal(name) if len(outlines) <= _MOST_NAMED else str(number)
             ax.text(column, row, label, ha="center", size="small", transform=to_axes)
     maps.frame(ax, source)

@@ -194,6 +194,18 @@ def test_errors_are_loaded_with_linear_colours(qgis, survey, folder):
     assert steps["b"].max() > 5 * steps["b"].min()
 
 
+def test_layers_and_files_are_merged_in_their_order(qgis, folder):
+    files = [str(folder / name) for name in ("west.tif", "east.grd")]
+    pfi.write_grid(magnetic(50)[:, :80], files[0])
+    pfi.write_grid(magnetic(150)[:, 50:] + 100, files[1])
+    given = {"INPUT": files, "HEIGHTS": "50,150", "TARGET": "50", "FIXED": "0"}
+    given |= {"OUTPUT": str(folder / "m.tif"), "CORRECTIONS": str(folder / "m.csv")}
+    results = qgis.scene("run_each", json.dumps({"merge": given}))
+    merged = pfi.read_grid(results["merge"]["OUTPUT"])
+    nodes = np.meshgrid(merged.easting - ORIGIN[0], merged.northing - ORIGIN[1])
+    assert error(merged, magnetic_at(50, nodes)) < 0.03
+
+
 def test_other_kinds_of_parameter(qgis, survey, folder):
     grid = pfi.read_grid(survey)
     heights = grid.copy(data=np.full(grid.shape, 150.0)).assign_attrs(units="m")

@@ -117,7 +117,7 @@ def merge_surveys(
     :math:`p_i` for each survey is fitted to all overlaps and contacts at once. The map is then
     the mean of the levelled surveys, weighted by the inverse of their variances:
 
-    .. math:: f = \sum_i w_i (f_i - p_i) \Big/ \sum_i w_i, \qquad w_i = t_i / \sigma_i^2
+    .. math:: f = \frac{\sum_i w_i (f_i - p_i)}{\sum_i w_i}, \qquad w_i = t_i / \sigma_i^2
 
     The taper :math:`t_i` falls smoothly to zero just outside the survey's outline.
 

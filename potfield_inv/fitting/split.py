@@ -35,7 +35,10 @@ _KINK_CAUTION = 1.3
 #: Shallow layers are geology if leaving them out takes away more than this share of what
 #: the continuation adds, in RMS. Gridding errors come to a tenth or less.
 _MOST_LEFT_OUT = 0.2
-#: The belief in shallow layers rises from none to full between these multiples of that limit,
+#: Or, where no gridder can be blamed, if they have this many times the variance of the noise.
+#: Bridging scattered blanks makes some noise look like a layer.
+_OVER_NOISE = 4
+#: The belief in shallow layers rises from none to full between these multiples of either limit,
 #: in variance.
 _DOUBTED_AND_BELIEVED = (0.5, 2)
 #: A layer is in the air, and is under the ground, at these shares of the clearance. A fit blurs
@@ -245,7 +248,14 @@ def _evidence_of_geology(cautious: Split) -> float:
     # Only what stands above the other noise could have been kept.
     lost = np.sum(share * shallow**2 / found.noise)
     gained = np.sum(share * (found.cross - found.signal) ** 2 / total)
-    return float(lost / (_MOST_LEFT_OUT**2 * gained + TINY))
+    evidence = lost / (_MOST_LEFT_OUT**2 * gained + TINY)
+    if cautious.model.is_interpolated:
+        return float(evidence)
+    # With no gridder to blame, it is enough that they outweigh the noise.
+    negligible = NEGLIGIBLE**2 * np.sum(share * total)
+    removed = np.sum(share * shallow * (shallow / total) ** 2)
+    noise = max(_OVER_NOISE * np.sum(share * other_noise), negligible)
+    return float(max(evidence, removed / noise))
 
 
 def split_for(model: SpectrumModel, distance: float) -> Split:

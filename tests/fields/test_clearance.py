@@ -41,7 +41,7 @@ def test_going_under_the_ground_is_possible_with_a_warning(alpha, clearance, und
 
 def test_what_seems_to_come_from_the_air_is_noise():
     (in_air,) = fractal(SHAPE, (0,), depth=120, slope=0.1, seed=3)
-    observed = OBSERVED + 0.04 * float(OBSERVED.std() / in_air.std()) * in_air
+    observed = OBSERVED + 0.02 * float(OBSERVED.std() / in_air.std()) * in_air
     with pytest.warns(pfi.PotfieldWarning, match="reach the sources"):
         unknown = pfi.downward_continuation(observed, 200)
     known = pfi.downward_continuation(observed, 200, clearance=400)

@@ -217,3 +217,8 @@ def test_going_through_the_sources_warns(seed):
 def test_a_distance_in_kilometres_warns():
     with pytest.warns(pfi.PotfieldWarning, match="in metres"):
         pfi.downward_continuation(noisy(magnetic(100)), 0.1)
+
+
+def test_a_fixed_alpha_far_below_the_sources_gives_a_warning():
+    with pytest.warns(pfi.PotfieldWarning, match="reach the sources"):
+        pfi.downward_continuation(ragged(noisy(magnetic(150), 0.002)), 900, alpha=0.01)

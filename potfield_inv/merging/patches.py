@@ -91,14 +91,13 @@ def _with_collar(grid: CheckedGrid) -> CheckedGrid:
 
 
 def _continued(
-    grid: CheckedGrid, rise: float, repair: bool
-) -> tuple[Array, Array, Defects | None]:
+    grid: CheckedGrid, rise: float, defects: Defects | None
+) -> tuple[Array, Array]:
     """The field `rise` metres higher, less its noise, in the blanks too; and its variance."""
     grid.check_distance("change of height", rise)
     up, down = max(rise, 0), max(-rise, 0)
     reach = CONTINUATION_REACH * abs(rise)
-    plan = Plan(reach=reach, distance=down, thorough=True, repair=repair)
-    grid, repaired = mend(grid, plan)
+    plan = Plan(reach=reach, distance=down, thorough=True)
     extended = made_ready(grid, plan)
     assert isinstance(extended, WholeGrid) and extended.fit
     wiener = Wiener(split_for(extended.fit.model, down))
@@ -107,10 +106,9 @@ def _continued(
         warn_of_sources(wiener.split, ADAPTIVE)
         warn_of_rescue(adapted.rescued)
     upward = Filter(lambda k: np.exp(-up * k.radial), radial=True, far_field=True)
-    defects = reported(repaired, None)
     budget = ErrorBudget.of(extended, adapted.blend, wiener.response, defects)
     errors = budget.raised(up).standard_error()
-    return adapted.everywhere(upward), errors**2, defects
+    return adapted.everywhere(upward), errors**2
 
 
 def _inward(seen: Array) -> tuple[Array, Array]:
@@ -148,23 +146,17 @@ def _at_target(
     From a drape or to one, the field is first kriged on the target in three dimensions. It is
     then carried into the collar like any other.
     """
-    grid = survey.grid
+    # Mending can move the outline, as when it blanks a border of zeros.
+    grid, repaired = mend(_with_collar(survey.grid), Plan(repair=repair))
+    defects = reported(repaired, None)
+    mended = "nothing" if defects is None else defects.mended
     if not (survey.height.ndim or end.ndim):
-        grid = _with_collar(grid)
-        values, variance, defects = _continued(grid, float(end - survey.height), repair)
-        return (
-            grid,
-            values,
-            variance,
-            defects.mended if defects is not None else "nothing",
-        )
-    kriged = solve_surface(
-        grid.values, survey.height, end, repair=repair, spacing=grid.spacing
-    )
-    grid = _with_collar(grid.with_values(kriged.grid))
-    values, variance, _ = _continued(grid, 0, repair=False)
-    variance += np.pad(kriged.uncertainty, COLLAR) ** 2
-    return grid, values, variance, kriged._summary.get("mended", "nothing")
+        return grid, *_continued(grid, float(end - survey.height), defects), mended
+    own = grid.values[COLLAR:-COLLAR, COLLAR:-COLLAR]
+    kriged = solve_surface(own, survey.height, end, repair=False, spacing=grid.spacing)
+    grid = _with_collar(survey.grid.with_values(kriged.grid))
+    values, variance = _continued(grid, 0, None)
+    return grid, values, variance + np.pad(kriged.uncertainty, COLLAR) ** 2, mended
 
 
 def patch_of(survey: Survey, target: Any, lattice: Lattice, repair: bool) -> Patch:

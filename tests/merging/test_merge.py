@@ -196,6 +196,14 @@ def test_a_survey_that_touches_no_other_is_reported_and_kept():
     assert miss(result) < 0.02
 
 
+def test_a_border_of_zeros_is_no_part_of_its_survey(pair):
+    bordered = (pair[0] + 1000).where(pair[0].easting < ORIGIN[0] + 3000, 0)
+    result = pfi.merge_surveys([bordered, pair[1]], [50, 200], TARGET, fixed=1)
+    assert "border" in result.corrections.mended[0]
+    assert result.grid.notnull().all() and result.uncertainty.notnull().all()
+    assert error(result.grid - 500, field_on(result.grid, TARGET)) < 0.05
+
+
 def test_a_spike_is_mended_and_progress_is_reported(pair):
     spiked, stages = pair[0].copy(), []
     spiked[40, 20] += 500

@@ -9,3 +9,8 @@ def metres(length: float) -> str:
     if abs(length) >= _WHOLE_FROM:
         return f"{length:.0f} m"
     return f"{length:.3g} m"
+
+
+def amount(size: float, units: str | None, sign: str = "", digits: int = 3) -> str:
+    """A value of the field with its units. A `sign` of "+" shows that of positive ones too."""
+    return f"{float(f'{size:.{digits}g}'):{sign}g} {units or ''}".rstrip()

@@ -5,12 +5,11 @@ from dataclasses import dataclass, replace
 from potfield_inv.base.progress import listening, report
 from potfield_inv.defects.border import mend_border
 from potfield_inv.defects.clipping import mend_clipping
-from potfield_inv.defects.findings import Finding, Mend
+from potfield_inv.defects.findings import Mend
 from potfield_inv.defects.lag import mend_lag
 from potfield_inv.defects.levelling import mend_levelling
 from potfield_inv.defects.seams import mend_seams
 from potfield_inv.defects.spikes import mend_spikes
-from potfield_inv.fitting.imprint import cross
 from potfield_inv.grids.checked import CheckedGrid
 
 #: With fewer nodes a side, nothing straight is long enough to tell from geology.
@@ -42,18 +41,6 @@ def repair(grid: CheckedGrid) -> Repair:
     return grid.once("repair", lambda: _repair(grid))
 
 
-def _without_twins(findings: tuple[Finding, ...]) -> tuple[Finding, ...]:
-    """A blurred seam or one bad line also looks like doubtful stripes. It is reported once."""
-    seams = [f.angle for f in findings if f.kind == "seam" and not f.mended]
-
-    def is_twin(finding: Finding) -> bool:
-        if finding.kind != "levelling" or finding.mended:
-            return False
-        return not all(cross(finding.angle or 0, angle or 0) for angle in seams)
-
-    return tuple(finding for finding in findings if not is_twin(finding))
-
-
 def _repair(grid: CheckedGrid) -> Repair:
     report("Looking for defects")
     skipped = _why_skipped(grid)
@@ -75,4 +62,4 @@ def _repair(grid: CheckedGrid) -> Repair:
         with listening(None):
             mend = replace(mend, findings=tuple(settled))
             mend = mend.then(mend_seams).then(mend_spikes)
-    return Repair(grid, replace(mend, findings=_without_twins(mend.findings)))
+    return Repair(grid, mend)

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from potfield_inv.base.messages import metres
+from potfield_inv.base.messages import amount, metres
 from potfield_inv.defects.defect import Defect
 
 #: Spikes that are listed one by one, of those mended and of those left alone.
@@ -20,10 +20,6 @@ def _count(number: int, kind: str) -> str:
     return f"{number:,} {kind if number == 1 else _PLURALS[kind]}"
 
 
-def _amount(size: float, units: str | None, sign: str = "") -> str:
-    return f"{float(f'{size:.3g}'):{sign}g} {units or ''}".rstrip()
-
-
 def _place(defect: Defect, index: int, decimals: int) -> str:
     return (
         f"({defect.easting[index]:.{decimals}f}, {defect.northing[index]:.{decimals}f})"
@@ -38,14 +34,16 @@ def _sentence(defect: Defect, units: str | None, decimals: int) -> str:
     match defect.kind:
         case "spike":
             spread = f", over {defect.nodes} nodes" if defect.nodes != 1 else ""
-            return f"{_amount(defect.size, units, '+')} at {first}{spread}"
+            return f"{amount(defect.size, units, '+')} at {first}{spread}"
         case "seam":
-            step = f"{'step' if defect.mended else 'jump'} of {_amount(defect.size, units)}"
+            step = (
+                f"{'step' if defect.mended else 'jump'} of {amount(defect.size, units)}"
+            )
             return f"a {step} from {first} to {_place(defect, 1, decimals)}, {azimuth}"
         case "levelling":
             lines = f"about {metres(defect.spacing or 0)} wide at {azimuth}"
             area = f"between {first} and {_place(defect, 2, decimals)}"
-            return f"stripes of {_amount(defect.size, units)} RMS, {lines}, {area}"
+            return f"stripes of {amount(defect.size, units)} RMS, {lines}, {area}"
         case "clipping":
             limit = f"{defect.size:g} {units or ''}".rstrip()
             return f"{defect.nodes:,} nodes are cut off at {limit}"

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from potfield_inv.base.checks import warn
+from potfield_inv.base.messages import amount
 from potfield_inv.base.numerics import TINY, rms
 from potfield_inv.base.types import Array, Shape
 from potfield_inv.estimation.fixed_effects import LinearFit
@@ -45,17 +46,17 @@ def compared(
     for overlap in overlaps:
         one, other = patches[overlap.first], patches[overlap.second]
         difference = planes.difference(overlap, patches)
-        misfit, expected = rms(difference), rms(np.sqrt(overlap.variance(patches)))
+        errors = np.sqrt(overlap.variance(patches))
+        misfit, expected = rms(difference), rms(errors)
         # Node by node, so that the large errors along an outline cannot hide a misfit inside.
-        excess = rms(difference / np.sqrt(overlap.variance(patches)))
+        excess = rms(difference / errors)
         agree = excess <= _MOST_MISFIT + _BY_CHANCE * BLOCK / np.sqrt(len(difference))
         rows.append((one.name, other.name, len(difference), misfit, expected, agree))
         if not agree:
-            amount = f"{misfit:.3g} {units or ''}".rstrip()
             cause = _likely_cause(overlap, overlap.values(one), overlap.values(other))
             warn(
-                f"{one.name} and {other.name} disagree by {amount} RMS where they meet, "
-                f"which is {excess:.3g} times what their errors allow. {cause}"
+                f"{one.name} and {other.name} disagree by {amount(misfit, units)} RMS where "
+                f"they meet, which is {excess:.3g} times what their errors allow. {cause}"
             )
     return pd.DataFrame(rows, columns=_COLUMNS)
 

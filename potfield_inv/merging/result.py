@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from potfield_inv.base.messages import metres
+from potfield_inv.base.messages import amount, metres
 from potfield_inv.base.summary import as_html, as_text
 from potfield_inv.base.types import Array
 from potfield_inv.grids.lattice import lattice_of
@@ -59,7 +59,7 @@ class MergeResult:
         return merged(*grids, dict(zip(names, self._outlines, strict=True)), **style)
 
     def _amount(self, size: float, sign: str = "") -> str:
-        return f"{float(f'{size:.4g}'):{sign}g} {self.grid.attrs.get('units', '')}".rstrip()
+        return amount(size, self.grid.attrs.get("units"), sign, digits=4)
 
     @property
     def _summary(self) -> list[tuple[str, str]]:

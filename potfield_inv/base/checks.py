@@ -3,9 +3,7 @@
 import math
 import sys
 import warnings
-from collections.abc import Collection, Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
+from collections.abc import Collection
 from numbers import Integral
 from pathlib import Path
 from types import FrameType
@@ -13,33 +11,33 @@ from typing import Any
 
 import numpy as np
 
+from potfield_inv.base import audience
+from potfield_inv.base.shared_state import turn
 from potfield_inv.base.types import Array
 
 _PACKAGE = str(Path(__file__).parents[1])
-_subject: ContextVar[str] = ContextVar("subject", default="")
+#: Seconds that a warning waits until no other thread is changing the warning filters. It must
+#: not wait for ever, as that thread may itself be waiting for this one.
+_LONGEST_WAIT = 1
 
 
 class PotfieldWarning(UserWarning):
     """A result was returned, but something about it needs a geophysicist's eye."""
 
 
-@contextmanager
-def about(subject: str) -> Iterator[None]:
-    """Start the block's warnings with the name of what they are about."""
-    token = _subject.set(f"{subject}: ")
-    try:
-        yield
-    finally:
-        _subject.reset(token)
-
-
 def warn(message: str) -> None:
-    """Issue a PotfieldWarning that points at the caller's own line."""
+    """Tell the work's audience, and issue a PotfieldWarning at the caller's own line."""
+    listeners = audience.current()
+    message = listeners.subject + message
+    listeners.hear([message])
+    if listeners.is_quiet:
+        return
     level = 1
     frame: FrameType | None = sys._getframe()
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
-    warnings.warn(_subject.get() + message, PotfieldWarning, stacklevel=level)
+    with turn.taken(_LONGEST_WAIT):
+        warnings.warn(message, PotfieldWarning, stacklevel=level)
 
 
 def finite(name: str, value: Any) -> float:

@@ -1,15 +1,15 @@
 """How many threads a call may use, and a loop that shares work among them."""
 
 import os
-import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
-from contextvars import ContextVar
+from contextvars import ContextVar, copy_context
 from functools import cache
 from numbers import Integral
 from typing import Any, TypeVar
 
+from potfield_inv.base.shared_state import SharedSetting
 from potfield_inv.base.types import Shape
 
 Item = TypeVar("Item")
@@ -28,31 +28,6 @@ def worker_count() -> int:
     return os.cpu_count() or 1
 
 
-class _SerialBlas:
-    """Holds BLAS to one thread for as long as any of our calls is running.
-
-    Our matrices are small, and idle BLAS threads spin on the cores that the
-    transforms need. The limit is process-wide, so calls are counted.
-    """
-
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._users = 0
-        self._limit: Any = None
-
-    def __enter__(self) -> None:
-        with self._lock:
-            if not self._users:
-                self._limit = _blas().limit(limits=1, user_api="blas")
-            self._users += 1
-
-    def __exit__(self, *_: object) -> None:
-        with self._lock:
-            self._users -= 1
-            if not self._users:
-                self._limit.restore_original_limits()
-
-
 @cache
 def _blas() -> Any:
     import scipy.linalg  # noqa: F401  SciPy's own BLAS must be loaded to be found.
@@ -61,7 +36,10 @@ def _blas() -> Any:
     return ThreadpoolController()
 
 
-_serial_blas = _SerialBlas()
+#: Our matrices are small, and idle BLAS threads spin on the cores that the transforms need.
+_serial_blas = SharedSetting(
+    lambda: _blas().limit(limits=1, user_api="blas").restore_original_limits
+)
 
 
 @contextmanager
@@ -122,7 +100,8 @@ def parallel_map(
             _workers.reset(token)
 
     with _helpers() as pool:
-        helpers = [pool.submit(drain) for _ in range(count - 1)]
+        # Whoever hears the caller's warnings and notes hears the helpers' too.
+        helpers = [pool.submit(copy_context().run, drain) for _ in range(count - 1)]
         try:
             drain()
         finally:

@@ -3,6 +3,7 @@
 import gc
 import re
 import sys
+import warnings
 from collections.abc import Iterable, Sequence
 from itertools import takewhile
 from typing import Annotated, Any, NoReturn
@@ -140,6 +141,9 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
 def program() -> NoReturn:
     """`main`, in a process that ends with it."""
     cluster.is_own_process = True
+    # Our own warnings are printed by `terminal`. Those of other libraries are for programmers.
+    # A filter would not hide them all, as some libraries set filters when they are imported.
+    warnings.showwarning = lambda *_, **__: None
     # Modules hold no garbage. Searching them for it, again and again as they load and once more
     # at exit, is a tenth of a usual run.
     gc.freeze()

@@ -10,7 +10,6 @@ from typer import Argument, Context, Option
 import potfield_inv as pfi
 from potfield_inv.base.progress import noted
 from potfield_inv.cli import options as o
-from potfield_inv.cli import terminal
 from potfield_inv.cli.batch import Batch, Products
 from potfield_inv.cli.report import as_typed
 from potfield_inv.cli.roles import OneOf, Role, Usual
@@ -222,7 +221,7 @@ def grid(
                 lambda: _in_crs(result.readings, survey.attrs),
             ],
             lambda path: result._write_page(
-                path, noted(), terminal.warned(), as_typed(context.obj), **chosen()
+                path, noted(), as_typed(context.obj), **chosen()
             ),
         )
 

@@ -5,15 +5,14 @@ import io
 import re
 import sys
 import unicodedata
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from contextvars import ContextVar
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from potfield_inv.base.checks import PotfieldWarning, plain
+from potfield_inv.base.audience import collecting
+from potfield_inv.base.checks import plain
 from potfield_inv.base.progress import Listener, listening, report
 from potfield_inv.base.summary import Fact, as_text
 from potfield_inv.cli import events
@@ -24,9 +23,6 @@ MISTAKES = (ValueError, OSError, MemoryError)
 _SPELLINGS = {"α": "alpha", "μ": "u", "°": " deg", "±": "+/-", "…": "...", "−": "-"}
 #: A keyword of Python's that a message advises, and that is an option of the same name here.
 _KEYWORD = re.compile(r"\b(crs|easting|northing|upward|variable)=(?=[\s.,;]|$)")
-_caught: ContextVar[Sequence[warnings.WarningMessage]] = ContextVar(
-    "caught", default=()
-)
 
 
 def _spelt(error: UnicodeError) -> tuple[str, int]:
@@ -125,10 +121,7 @@ def _progress_bar() -> Iterator[None]:
 @contextmanager
 def working() -> Iterator[None]:
     """Show progress if there is a terminal, and then each warning as one line."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("ignore")
-        warnings.simplefilter("always", PotfieldWarning)
-        token = _caught.set(caught)
+    with collecting(quietly=True) as warned:
         try:
             with ExitStack() as stack:
                 if events.wanted():
@@ -138,11 +131,5 @@ def working() -> Iterator[None]:
                     stack.enter_context(_progress_bar())
                 yield
         finally:
-            for message in warned():
+            for message in list(warned):
                 complain(message, "warning")
-            _caught.reset(token)
-
-
-def warned() -> list[str]:
-    """The warnings of the work so far, each once."""
-    return list(dict.fromkeys(str(warning.message) for warning in _caught.get()))

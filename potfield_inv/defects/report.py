@@ -32,6 +32,8 @@ class Defects:
         The flight lines, if they show: metres apart, and degrees clockwise from grid north.
     not_looked_for : tuple of str
         The kinds that were passed over, on a chunked or a very narrow grid.
+    warnings : tuple of str
+        What the call warned of, whether or not the warnings were shown.
     """
 
     line_spacing: float | None
@@ -39,6 +41,7 @@ class Defects:
     not_looked_for: tuple[str, ...]
     _defects: tuple[Defect, ...]
     _repair: Repair
+    warnings: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return len(self._defects)

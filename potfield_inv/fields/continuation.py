@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 
+from potfield_inv.base.audience import carrying_warnings
 from potfield_inv.base.checks import non_negative
 from potfield_inv.base.docstrings import documented
 from potfield_inv.base.threads import use_workers
@@ -61,6 +62,7 @@ def _result(outcome: Outcome, distance: float, workers: int | None) -> DownwardR
     )
 
 
+@carrying_warnings
 @documented
 def solve_downward(
     grid: GridLike,

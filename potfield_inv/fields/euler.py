@@ -1,6 +1,5 @@
 """Depths to sources by Euler deconvolution, with one window on each anomaly."""
 
-import warnings
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -56,6 +55,22 @@ class _Solution:
     variance: float
 
 
+def _euler_fit(
+    places: Array, field: Array, gradient: list[Array], index: float
+) -> tuple[Array, Array]:
+    """A source's position (x₀, y₀, z₀) and its covariance, from readings at x + iy and z = 0.
+
+    Euler's equation, (r − r₀)·∇f = N (b − f), is solved by least squares for the position r₀
+    and the base level b (Reid and others, 1990). N is the structural index.
+    """
+    design = np.column_stack([*gradient, np.full(len(field), index)])
+    data = places.real * gradient[0] + places.imag * gradient[1] + index * field
+    inverse = np.linalg.inv(design.T @ design)
+    estimate = inverse @ design.T @ data
+    variance = np.sum((data - design @ estimate) ** 2) / (len(data) - len(estimate))
+    return estimate[:3], variance * inverse[:3, :3]
+
+
 def _across_strike(shift: Array, covariance: Array) -> Array:
     """Along a dyke or a contact any place fits, so the window's own is kept."""
     variances, directions = np.linalg.eigh(covariance)
@@ -76,8 +91,6 @@ class _Maps:
 
     def solve(self, centre: complex, radius: float) -> _Solution | None:
         """In one round window; None if that is mostly blank, or shows no source."""
-        import harmonica
-
         radius = max(radius, _LEAST_CELLS * max(self.spacing))
         rows, columns = np.meshgrid(
             *(
@@ -108,24 +121,20 @@ class _Maps:
             offsets[is_known] / radius,
         )
         size, level = radius * length(*gradient).max(), field.mean()
-        euler = harmonica.EulerDeconvolution(max(self.index, _LEAST_INDEX))
-        try:
-            with warnings.catch_warnings(action="ignore"):
-                euler.fit(
-                    (offsets.real, offsets.imag, np.zeros(len(offsets))),
-                    (
-                        (field - level) / size,
-                        *(part * radius / size for part in gradient),
-                    ),
-                )
-        except (np.linalg.LinAlgError, ValueError):
+        if not size > 0:
             return None
-        (x, y), up = (
-            _across_strike(euler.location_[:2], euler.covariance_[:2, :2]),
-            euler.location_[2],
-        )
-        x, y, up = radius * np.array([x, y, up])
-        variance = radius**2 * euler.covariance_[2, 2] * len(offsets) / _INDEPENDENT
+        try:
+            location, covariance = _euler_fit(
+                offsets,
+                (field - level) / size,
+                [part * radius / size for part in gradient],
+                max(self.index, _LEAST_INDEX),
+            )
+        except np.linalg.LinAlgError:
+            return None
+        x, y = radius * _across_strike(location[:2], covariance[:2, :2])
+        up = radius * location[2]
+        variance = radius**2 * covariance[2, 2] * len(offsets) / _INDEPENDENT
         found = _Solution(centre + complex(x, y), -up, variance)
         return found if 0 < -up < self.deepest and variance >= 0 else None
 
@@ -219,7 +228,7 @@ def euler_depths(
 ) -> pd.DataFrame:
     """The place and depth of each source, by Euler deconvolution.
 
-    Harmonica's :class:`~harmonica.EulerDeconvolution` is run on stabilised derivatives,
+    Euler's equation is solved with stabilised derivatives,
     in one window on each peak of the total gradient that stands above the noise. A
     long dyke or contact gives a row wherever its gradient peaks.
 

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from potfield_inv.base.shared_state import in_turn
 from potfield_inv.base.types import Array
 from potfield_inv.grids.ground import grid_north, on_globe
 from potfield_inv.grids.labels import GridLike, as_data_array, height_name, height_unit
@@ -84,6 +85,7 @@ def _usual_height(grid: xr.DataArray, mesh: CoarseMesh) -> float:
     return float(np.median(heights)) * height_unit(grid[name]) if len(heights) else 0.0
 
 
+@in_turn
 def main_field_on(
     grid: xr.DataArray, lattice: Lattice, day: datetime.datetime
 ) -> MainField:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from potfield_inv.base.audience import carrying_warnings
 from potfield_inv.base.checks import finite, non_negative, positive, whole
 from potfield_inv.base.docstrings import documented
 from potfield_inv.base.messages import metres
@@ -71,6 +72,8 @@ class InterfaceResult:
         The RMS residual at each step.
     noise_level : float
         The fitted noise, near which the history should end.
+    warnings : tuple of str
+        What the call warned of, whether or not the warnings were shown.
     """
 
     grid: Grid
@@ -78,6 +81,7 @@ class InterfaceResult:
     history: Array
     noise_level: float
     _checked: CheckedGrid
+    warnings: tuple[str, ...] = ()
 
     def plot(self, **style: Any) -> "Figure":
         """Draw the depth, the residual and the history, and return the figure."""
@@ -185,6 +189,7 @@ class _Inversion:
         return False
 
 
+@carrying_warnings
 @documented
 def invert_interface(
     grid: GridLike,

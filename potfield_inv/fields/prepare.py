@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from potfield_inv.base.audience import carrying_warnings
 from potfield_inv.base.docstrings import documented
 from potfield_inv.base.threads import use_workers
 from potfield_inv.filtering.operation import Plan
@@ -11,6 +12,7 @@ from potfield_inv.grids.labels import GridLike
 from potfield_inv.grids.prepared import PreparedGrid
 
 
+@carrying_warnings
 @documented
 def prepare(
     grid: GridLike,

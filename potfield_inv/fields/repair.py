@@ -1,5 +1,6 @@
 """Finding and mending the defects of a delivered grid."""
 
+from potfield_inv.base.audience import carrying_warnings
 from potfield_inv.base.docstrings import documented
 from potfield_inv.base.threads import use_workers
 from potfield_inv.defects.repair import repair
@@ -10,6 +11,7 @@ from potfield_inv.grids.checked import SpacingLike, check
 from potfield_inv.grids.labels import Grid, GridLike
 
 
+@carrying_warnings
 @documented
 def find_defects(
     grid: GridLike,

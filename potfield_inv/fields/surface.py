@@ -10,6 +10,7 @@ import numpy as np
 import scipy
 import xarray as xr
 
+from potfield_inv.base.audience import carrying_warnings
 from potfield_inv.base.checks import finite, warn
 from potfield_inv.base.docstrings import documented
 from potfield_inv.base.summary import as_html, as_text
@@ -63,11 +64,14 @@ class SurfaceResult:
     ----------
     grid
         The field on the target, as from :func:`continue_to_surface`.
+    warnings : tuple of str
+        What the call warned of, whether or not the warnings were shown.
     """
 
     grid: Grid
     _errors: Callable[[], Grid]
     _summary: dict[str, str]
+    warnings: tuple[str, ...] = ()
 
     @cached_property
     def uncertainty(self) -> Grid:
@@ -267,6 +271,7 @@ def continue_to_surface(
     ).grid
 
 
+@carrying_warnings
 def solve_surface(
     grid: GridLike,
     height: float | GridLike,

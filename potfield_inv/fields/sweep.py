@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
+from potfield_inv.base.audience import carrying_warnings
 from potfield_inv.base.checks import non_negative
 from potfield_inv.base.docstrings import documented
 from potfield_inv.base.messages import metres
@@ -51,6 +52,8 @@ class SweepResult:
         What was found and mended first; None if nothing was looked for.
     clearance : float or None
         Metres down to the ground, if they were given.
+    warnings : tuple of str
+        What the call warned of, whether or not the warnings were shown.
     """
 
     grid: xr.DataArray
@@ -60,6 +63,7 @@ class SweepResult:
     defects: Defects | None
     _checked: CheckedGrid
     clearance: float | None = None
+    warnings: tuple[str, ...] = ()
 
     @property
     def resolution(self) -> xr.DataArray:
@@ -122,6 +126,7 @@ class SweepResult:
         return levels + as_html("How deep the data allow", self._summary.items())
 
 
+@carrying_warnings
 @documented
 def depth_sweep(
     grid: GridLike,

@@ -65,6 +65,8 @@ class DownwardResult:
         grid, the most that the map could ask for.
     defects : Defects or None
         What was found and mended first; None if nothing was looked for.
+    warnings : tuple of str
+        What the call warned of, whether or not the warnings were shown.
     """
 
     grid: Any
@@ -80,6 +82,7 @@ class DownwardResult:
     defects: Defects | None
     _outcome: Outcome
     _workers: int | None
+    warnings: tuple[str, ...] = ()
 
     @property
     def _checked(self) -> CheckedGrid:

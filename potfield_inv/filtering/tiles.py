@@ -6,11 +6,12 @@ only what it leaves, which reaches no further than their overlap.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
+from potfield_inv.base.audience import Audience, current
 from potfield_inv.base.lazy import extra
 from potfield_inv.base.progress import listening
 from potfield_inv.base.threads import use_workers
@@ -63,6 +64,8 @@ class _TileTask:
     overlap: int
     #: The residual of a tile with no data: NaN to stay blank, or 0 to get the background.
     if_empty: float
+    #: Dask runs a tile on a thread of its own, which does not know the caller's audience.
+    audience: Audience = field(default_factory=current)
 
     def __call__(self, block: Array, block_id: tuple[int, int]) -> Array:
         first, end, start = (np.zeros(2, int) for _ in range(3))
@@ -72,7 +75,7 @@ class _TileTask:
             first[axis], end[axis] = limits[number : number + 2]
             start[axis] = max(first[axis] - self.overlap, limits[0])
         core = tuple(map(slice, first - start, end - start))
-        with use_workers(1), listening(None):
+        with use_workers(1), listening(None), self.audience.attending():
             residual = block - self.before.window(tuple(start), block.shape)
             if np.isfinite(residual).any():
                 tile = self.template.part(residual.astype(block.dtype))

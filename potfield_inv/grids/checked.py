@@ -8,6 +8,7 @@ from typing import Any, TypeAlias, TypeVar
 import numpy as np
 import xarray as xr
 
+from potfield_inv.base import audience
 from potfield_inv.base.checks import positive
 from potfield_inv.base.lazy import is_lazy
 from potfield_inv.base.messages import metres
@@ -74,8 +75,12 @@ class CheckedGrid:
         if self.kept is None:
             return work()
         if key not in self.kept:
-            self.kept[key] = work()
-        return self.kept[key]
+            with audience.collecting() as warned:
+                # Of two threads that did the same work, the first one's is kept.
+                self.kept.setdefault(key, (work(), warned))
+        done, warned = self.kept[key]
+        audience.current().hear(warned)
+        return done
 
     @property
     def shape(self) -> Shape:
@@ -184,6 +189,7 @@ def check(
     """Check a caller's grid. A large chunked one stays lazy, unless told to `load`."""
     source = as_data_array(grid, variable)
     if isinstance(grid, PreparedGrid):
+        audience.current().hear(grid.warnings)
         return _already_checked(grid._checked, spacing, load)
     if spacing is None:
         lattice = lattice_of(source)

@@ -14,11 +14,14 @@ class PreparedGrid:
     ----------
     grid : xarray.DataArray
         A copy of the grid as it was given.
+    warnings : tuple of str
+        What the call warned of, whether or not the warnings were shown.
     """
 
     grid: xr.DataArray
     #: The `CheckedGrid`, which holds that work.
     _checked: Any
+    warnings: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         return "A prepared grid of {} by {} nodes".format(*self._checked.shape)

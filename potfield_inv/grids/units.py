@@ -9,8 +9,11 @@ US_FOOT = 1200 / 3937
 _METRES = {
     "m meter metre": 1.0,
     "km kilometer kilometre": 1000.0,
+    "dm decimeter decimetre": 0.1,
     "cm centimeter centimetre": 0.01,
     "mm millimeter millimetre": 0.001,
+    "um µm μm micrometer micrometre micron": 1e-6,
+    "nanometer nanometre": 1e-9,  # "nm" also stands for the nautical mile.
     "ft foot feet internationalfoot internationalfeet": 0.3048,
     "ftus usft usfoot footus usfeet ussurveyfoot ussurveyfeet surveyfoot surveyfeet": US_FOOT,
     "inch inches": 0.0254,
@@ -23,7 +26,7 @@ _BY_NAME = {name: size for names, size in _METRES.items() for name in names.spli
 
 def length_unit(units: object) -> float | str | None:
     """Metres in one of `units`; DEGREES; or None if they are not stated."""
-    name = re.sub(r"[\s_-]|(?<=[a-z])\.", "", str(units or "").lower())
+    name = re.sub(r"[\s_]|(?<!\de)-|(?<=[a-z])\.", "", str(units or "").lower())
     if name in ("", "1", "none", "unknown", "unitless"):
         return None
     if name.startswith(("deg", "°", "decimaldeg")):
@@ -32,7 +35,7 @@ def length_unit(units: object) -> float | str | None:
         if spelling in _BY_NAME:
             return _BY_NAME[spelling]
     # rioxarray writes a foot as "0.3048 metre".
-    if scaled := re.fullmatch(r"(\d*\.?\d+)(m|metre|meter)", name):
+    if scaled := re.fullmatch(r"(\d*\.?\d+(?:e[-+]?\d+)?)(m|metre|meter)", name):
         return float(scaled[1])
     raise ValueError(
         f"The unit {units!r} is not a length or an angle that is known here. "
@@ -49,7 +52,7 @@ def same_unit(first: float | str | None, second: float | str | None) -> bool:
 
 def unit_name(metres: float) -> str:
     """A name for a length that `length_unit` and other programs understand."""
-    for name in ("m", "km", "ft", "US_survey_foot"):
+    for name in ("m", "km", "cm", "mm", "um", "ft", "US_survey_foot"):
         if same_unit(length_unit(name), metres):
             return name
     return f"{metres:.15f} metre"

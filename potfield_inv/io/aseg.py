@@ -1,10 +1,12 @@
 """ASEG-GDF2 packages: the fields are defined in NAME.dfn, and the records are in NAME.dat."""
 
 import re
-from collections.abc import Callable
+import sys
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from itertools import accumulate, pairwise
+from itertools import accumulate, chain, islice, pairwise
 from pathlib import Path
+from statistics import mode
 from typing import Any
 
 import numpy as np
@@ -29,8 +31,17 @@ _PROJECTION = re.compile(
 _SAMPLE = 200
 #: No record has more values than this, so a definition that claims them is damaged.
 _MOST_VALUES = 100_000
+#: Values that are parsed at once.
+_BATCH = 2**17
+#: A number takes eight bytes, and up to this many while the table is made ready.
+_BYTES_PER_VALUE = 32
+#: What may follow the last field, to mark a record's end. A number there is no mark: it means
+#: that the .dfn has left out a field, perhaps an earlier one.
+_MARK = re.compile(r"\W*|\s\D*")
 
 Splitter = Callable[[str], list[str]]
+#: Lines with their numbers.
+Records = Iterator[tuple[int, str]]
 
 
 @dataclass(frozen=True)
@@ -90,15 +101,27 @@ def _definitions(content: str) -> dict[str, list[_Field]]:
     return records
 
 
-def _by_width(fields: list[_Field]) -> Splitter:
+def _by_width(fields: list[_Field], sample: list[str]) -> Splitter:
     ends = [0, *accumulate(field.width for field in fields)]
     # Editors strip the spaces that follow a last field of text.
     shortest = ends[-1] if fields[-1].is_number else ends[-2]
+    usual = mode(line[ends[-1] :].rstrip() for line in sample)
+    endings = {"", usual if _MARK.fullmatch(usual) else ""}
 
     def split(line: str) -> list[str]:
-        if len(line) < shortest or line[ends[-1] :].strip():
+        if len(line) < shortest or line[ends[-1] :].rstrip() not in endings:
             return []
         return [line[start:end] for start, end in pairwise(ends)]
+
+    return split
+
+
+def _set_apart(separator: str | None, has_mark: bool) -> Splitter:
+    def split(line: str) -> list[str]:
+        cells = line.split(separator)
+        if has_mark and not re.fullmatch(r"\W*", cells.pop()):
+            return []
+        return cells
 
     return split
 
@@ -125,11 +148,11 @@ def _layout(fields: list[_Field], sample: list[str]) -> tuple[list[_Field], Spli
     layouts: list[tuple[list[_Field], Splitter]] = []
     for listed in (fields, [field for field in fields if field.name.upper() != "RT"]):
         valued = [field for field in listed if field.kind != "X"]
+        layouts.append((listed, _by_width(listed, sample)))
         layouts += [
-            (listed, _by_width(listed)),
-            (valued, lambda line: line.split("\t")),
-            (valued, lambda line: line.split(",")),
-            (valued, str.split),
+            (valued, _set_apart(separator, has_mark))
+            for has_mark in (False, True)
+            for separator in ("\t", ",", None)
         ]
     if not fitting(best := max(layouts, key=fitting)):
         raise ValueError(
@@ -142,7 +165,7 @@ def _layout(fields: list[_Field], sample: list[str]) -> tuple[list[_Field], Spli
 def _column(field: _Field, cells: list[str], numbers: list[int]) -> Array:
     null = field.attrs.get("NULL", "")
     if not field.is_number:
-        words = (cell.strip() for cell in cells)
+        words = (sys.intern(cell.strip()) for cell in cells)
         return np.array(
             [None if word in ("", null) else word for word in words], object
         )
@@ -165,29 +188,50 @@ def _column(field: _Field, cells: list[str], numbers: list[int]) -> Array:
     )
 
 
-def _table(fields: list[_Field], lines: dict[int, str]) -> pd.DataFrame:
-    fields, split = _layout(fields, list(lines.values())[:_SAMPLE])
-    cells: list[str] = []
-    numbers, last = [], max(lines)
-    for number, line in lines.items():
-        if len(row := split(line)) == len(fields):
-            cells += row
-            numbers.append(number)
-        elif number == last:
+def _records(content: str, others: tuple[str, ...]) -> Records:
+    """The records of data. The `others` are the other types of record."""
+    for number, found in enumerate(re.finditer("^.*$", content, re.M), 1):
+        if found[0].strip() and not found[0].startswith(others):
+            yield number, found[0]
+
+
+def _rows(
+    records: Records, split: Splitter, count: int
+) -> Iterator[tuple[int, list[str]]]:
+    """The cells of each record, with its line's number. Only the last may be cut off."""
+    for number, line in records:
+        if len(cells := split(line)) == count:
+            yield number, cells
+        elif next(records, None) is None:
             warn(
                 f"The last row, on line {number}, is cut off and was left out: {line[:30]!r}."
             )
         else:
             raise ValueError(
-                f"line {number} does not have the {len(fields)} fields that its .dfn defines: "
+                f"line {number} does not have the {count} fields that its .dfn defines: "
                 f"{line[:40]!r}. Mend it, or get a fresh copy."
             )
-    columns: dict[str, Array] = {}
+
+
+def _table(fields: list[_Field], records: Records, most_rows: int) -> pd.DataFrame:
+    """It is read a batch of records at a time, as text takes far more memory than numbers."""
+    sample = list(islice(records, _SAMPLE))
+    fields, split = _layout(fields, [line for _, line in sample])
+    text.check_room(most_rows * len(fields) * _BYTES_PER_VALUE)
+    kept: dict[str, int] = {}
     for place, field in enumerate(fields):
         if field.kind != "X" and field.name.upper() != "RT":
-            name = f"{field.name}_{place + 1}" if field.name in columns else field.name
-            columns[name] = _column(field, cells[place :: len(fields)], numbers)
-    table = pd.DataFrame(columns)
+            kept[f"{field.name}_{place + 1}" if field.name in kept else field.name] = (
+                place
+            )
+    parts: dict[str, list[Array]] = {name: [] for name in kept}
+    rows = _rows(chain(sample, records), split, len(fields))
+    while batch := list(islice(rows, 1 + _BATCH // len(fields))):
+        numbers = [number for number, _ in batch]
+        for name, place in kept.items():
+            cells = [row[place] for _, row in batch]
+            parts[name].append(_column(fields[place], cells, numbers))
+    table = pd.DataFrame({n: np.concatenate(parts.pop(n)) for n in kept})
     table.attrs["units"] = {
         f.name: f.attrs["UNIT"] for f in fields if f.attrs.get("UNIT")
     }
@@ -199,7 +243,8 @@ def _crs(contents: list[str], fields: list[_Field]) -> Any:
     remarks = (
         field.attrs.get("COMMENT") or field.attrs.get("NAME", "") for field in fields
     )
-    found = _PROJECTION.search("\n".join([*contents, "PROJ" + "  ".join(remarks)]))
+    places = *contents, "PROJ" + "  ".join(remarks)
+    found = next(filter(None, map(_PROJECTION.search, places)), None)
     if not found:
         return None
     names, radius, shape, meridian, method, parameters = found.groups()
@@ -219,7 +264,11 @@ def _crs(contents: list[str], fields: list[_Field]) -> Any:
 def read_table(path: Path) -> pd.DataFrame:
     """Given either file. The table's attributes hold the columns' `units`, and the `crs`."""
     files = {s: _sibling(path, s) for s in (".dfn", ".dat", ".met", ".prj", ".des")}
-    contents = {suffix: text.read_text(file) for suffix, file in files.items() if file}
+    contents = {
+        suffix: text.read_text(file, in_words=False)
+        for suffix, file in files.items()
+        if file
+    }
     if ".dat" not in contents:
         raise ValueError(
             f"its records belong in {path.stem}.dat beside it, which is missing."
@@ -228,15 +277,11 @@ def read_table(path: Path) -> pd.DataFrame:
     kinds = set(records) - {"COMM", "PROJ", "TRNS"}
     kind = max(sorted(kinds), key=lambda kind: len(records[kind]), default="DATA")
     others = tuple({*records, "COMM", "PROJ", "TRNS"} - {kind})
-    lines = {
-        number: line
-        for number, line in enumerate(contents[".dat"].split("\n"), 1)
-        if line.strip() and not line.startswith(others)
-    }
-    if not (lines and records.get(kind)):
+    data = contents[".dat"]
+    if not (any(_records(data, others)) and records.get(kind)):
         raise ValueError(
             "its .dfn defines no fields, or its .dat has no records. Get a fresh copy."
         )
-    table = _table(records[kind], lines)
+    table = _table(records[kind], _records(data, others), data.count("\n") + 1)
     table.attrs["crs"] = _crs(list(contents.values()), records.get("PROJ", []))
     return table

@@ -1,9 +1,9 @@
 """Reading a file a chunk at a time, long after it was first opened."""
 
 import platform
-import threading
 import uuid
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,8 +15,16 @@ from potfield_inv.base.lazy import extra
 from potfield_inv.base.types import Array
 from potfield_inv.io.files import STORE_MARKS
 
-#: A netCDF file must not be closed by one thread while another reads it.
-_OPEN = threading.Lock()
+
+def netcdf_lock() -> AbstractContextManager[Any]:
+    """Must be held for every call of the netCDF library, which is not safe in threads.
+
+    It is xarray's own lock, so the caller's use of xarray takes turns with ours. A thread
+    cannot take it twice, so we open files with ``lock=False``.
+    """
+    from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
+
+    return NETCDF4_PYTHON_LOCK
 
 
 def _written(path: Path) -> tuple[int, int]:
@@ -66,7 +74,7 @@ class _Stored:
         self.version.check()
         if self.close is None:
             return self.variable[key].values
-        with _OPEN:
+        with netcdf_lock():
             try:
                 return self.variable[key].values
             finally:

@@ -5,7 +5,8 @@ import math
 import re
 import threading
 import warnings
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -15,8 +16,9 @@ import xarray as xr
 
 from potfield_inv.base.checks import plain
 from potfield_inv.base.lazy import extra
+from potfield_inv.base.shared_state import SharedSetting, in_turn
 from potfield_inv.base.types import Array
-from potfield_inv.grids.blanks import float_type
+from potfield_inv.grids.blanks import extremes, float_type
 from potfield_inv.grids.labels import fresh_attrs, height_name, height_unit
 from potfield_inv.grids.units import length_unit
 from potfield_inv.io.chunks import Version, task_name
@@ -74,16 +76,16 @@ class _ReadErrors(logging.Handler):
             self.seen.append(record.getMessage())
 
 
-def _open(path: Path, driver: str) -> Any:
+@in_turn
+def _checked_open(path: Path, driver: str) -> Any:
+    """Refuse a truncated file. One with no position is for the caller to explain."""
     import rasterio
 
     logger, errors = logging.getLogger("rasterio"), _ReadErrors()
     logger.addHandler(errors)
     try:
-        # The side file of any other format is ours to read.
-        side_file = "YES" if driver == "GTiff" else "NO"
-        with warnings.catch_warnings(), rasterio.Env(GDAL_PAM_ENABLED=side_file):
-            warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
+        unplaced = rasterio.errors.NotGeoreferencedWarning
+        with warnings.catch_warnings(action="ignore", category=unplaced):
             source = rasterio.open(path.absolute(), driver=driver)
     finally:
         logger.removeHandler(errors)
@@ -91,6 +93,32 @@ def _open(path: Path, driver: str) -> Any:
         source.close()
         raise OSError(errors.seen[0])
     return source
+
+
+@contextmanager
+def _open(path: Path, driver: str, is_checked: bool = False) -> Iterator[Any]:
+    import rasterio
+
+    opener = rasterio.open if is_checked else _checked_open
+    # The side file of any other format is ours to read.
+    side_file = "YES" if driver == "GTiff" else "NO"
+    with (
+        rasterio.Env(GDAL_PAM_ENABLED=side_file),
+        opener(path, driver=driver) as source,
+    ):
+        yield source
+
+
+def _shrink_cache() -> Callable[[], object]:
+    from rasterio.env import get_gdal_config, set_gdal_config
+
+    usual = get_gdal_config("GDAL_CACHEMAX")
+    set_gdal_config("GDAL_CACHEMAX", 64)
+    return partial(set_gdal_config, "GDAL_CACHEMAX", usual)
+
+
+#: In writing, GDAL would otherwise keep a twentieth of the machine's memory as its cache.
+_small_cache = SharedSetting(_shrink_cache)
 
 
 def _crs(source: Any) -> Any:
@@ -119,7 +147,7 @@ def _values(source: Any, band: int, window: Any = None) -> Array:
 
 def _chunk(version: Version, driver: str, band: int, block_info: Any = None) -> Array:
     version.check()
-    with _open(version.path, driver) as source:
+    with _open(version.path, driver, is_checked=True) as source:
         return _values(source, band, tuple(block_info[None]["array-location"]))
 
 
@@ -183,8 +211,9 @@ def _tags(raster: Raster) -> dict[str, Any]:
     } | raster.unit_tag
     if (name := height_name(raster.source)) is not None:
         height = raster.source[name]
-        if height.min() == height.max():
-            tags[_HEIGHT_TAG] = f"{name} {float(height.min()) * height_unit(height)!r}"
+        low, high, _ = extremes(np.atleast_2d(height.data))
+        if low == high:
+            tags[_HEIGHT_TAG] = f"{name} {float(low) * height_unit(height)!r}"
     return tags
 
 
@@ -203,9 +232,9 @@ def write(
     values = raster.values[::-1].astype(dtype or raster.values.dtype, copy=False)
     if driver == "GTiff" and values.size > 2**22:
         options |= {"tiled": True, "blockxsize": 256, "blockysize": 256}
-    # GDAL would otherwise keep a twentieth of the machine's memory as its cache.
     with (
-        rasterio.Env(GDAL_CACHEMAX=64),
+        _small_cache,
+        rasterio.Env(),
         rasterio.open(
             path.absolute(),
             "w",

@@ -6,12 +6,14 @@ from typing import Any
 
 import xarray as xr
 
+from potfield_inv.base.shared_state import in_turn
 from potfield_inv.grids.crs import with_crs
 from potfield_inv.grids.units import length_unit
 from potfield_inv.io import text, xyz
 from potfield_inv.io.table import parse_table
 
 _END = re.compile(r"^[ \t]*end_of_head.*\n", re.I | re.M)
+_HEIGHT = re.compile("h_over_|height_over_", re.I)
 _UNITS = {"mgal": "mGal", "meter": "m", "eotvos": "Eötvös", "eoetvoes": "Eötvös"}
 #: The number of columns, before any more values, in each layout that is understood.
 _LAYOUTS = {"long_lat_value": 3, "long_lat_height_value": 4}
@@ -33,6 +35,7 @@ def _crs(header: dict[str, list[str]]) -> Any:
     return None
 
 
+@in_turn
 def read(path: Path, variable: str | None) -> xr.DataArray:
     above, body = _END.split(text.read_text(path), maxsplit=1)
     lines = (line.split() for line in above.splitlines())
@@ -57,9 +60,13 @@ def read(path: Path, variable: str | None) -> xr.DataArray:
     if "gapvalue" in header:
         gap = text.to_float(header["gapvalue"][0])
         table[names[2:]] = table[names[2:]].mask(table[names[2:]] == gap)
-    has_heights = _LAYOUTS[layout] == 4 and variable != names[2]
+    # A grid on the topography has a column of heights, whichever layout it names.
+    lists_heights = _LAYOUTS[layout] == 4 or (
+        len(names) > 3 and _HEIGHT.match(names[2])
+    )
+    has_heights = lists_heights and variable != names[2]
     grid = xyz.grid_of(table, variable, upward=names[2] if has_heights else None)
-    if "unit" in header and (_LAYOUTS[layout] == 3 or has_heights):
+    if "unit" in header and (has_heights or not lists_heights):
         grid.attrs["units"] = _UNITS.get(header["unit"][0].lower(), header["unit"][0])
     if "height_over_ell" in header and "upward" not in grid.coords:
         height, *unit = header["height_over_ell"]

@@ -4,27 +4,23 @@ from pathlib import Path
 
 import pandas as pd
 
-from potfield_inv.io.limits import memory_bytes
 from potfield_inv.io.table import layout, parse_table
-from potfield_inv.io.text import BLANK_WORDS, opened
+from potfield_inv.io.text import BLANK_WORDS, check_room, opened, words_in
 
 #: A file of fewer bytes, once unpacked, is quick to read in any dialect.
 _LARGE = 2**23
-#: A table takes up to this many bytes of memory for each byte of text.
-_GROWTH = 6
+#: A table takes up to this many bytes of memory for each byte of text, or for each short cell.
+_GROWTH, _PER_CELL = 6, 24
 
 
 def _unpacked(path: Path) -> tuple[int, bytes]:
     """Its size and its last byte. This also finds a compressed file that is cut off."""
-    size, last = 0, b""
+    size, cells, last = 0, 0, b""
     with opened(path) as stream:
         while part := stream.read(2**24):
             size, last = size + len(part), part[-1:]
-            if size * _GROWTH > memory_bytes():
-                raise ValueError(
-                    f"it holds over {size / 2**30:.1f} GiB of text, more than can be parsed "
-                    "in this machine's memory. Split it, or use a binary format."
-                )
+            cells += words_in(part)
+            check_room(max(_GROWTH * size, _PER_CELL * cells))
     return size, last
 
 

@@ -1,7 +1,8 @@
 """netCDF, as CF and GMT write it."""
 
 import math
-from contextlib import closing
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -10,11 +11,12 @@ import numpy as np
 import scipy
 import xarray as xr
 
+from potfield_inv.base.shared_state import turn
 from potfield_inv.base.types import Array
 from potfield_inv.grids.blanks import extremes
 from potfield_inv.grids.units import length_unit
 from potfield_inv.io import cf
-from potfield_inv.io.chunks import in_chunks
+from potfield_inv.io.chunks import in_chunks, netcdf_lock
 from potfield_inv.io.limits import check_size
 from potfield_inv.io.raster import Raster, build, pieces
 
@@ -59,20 +61,33 @@ def _old_gmt(dataset: xr.Dataset) -> xr.DataArray:
     )
 
 
-def nodes(path: Path) -> int:
-    import netCDF4
-
-    with netCDF4.Dataset(path.absolute()) as file:
-        return max(
-            (math.prod(part.shape) for part in file.variables.values()), default=0
+@contextmanager
+def opened(path: Path, mode: str = "r") -> Iterator[Any]:
+    """xarray's store for the file. No other thread can use netCDF during the block."""
+    with netcdf_lock():
+        store = xr.backends.NetCDF4DataStore.open(
+            str(path.absolute()), mode, lock=False
         )
+        with closing(store):
+            yield store
+
+
+def _save(dataset: xr.Dataset, path: Path) -> None:
+    dataset = dataset.compute()  # Its chunks may themselves be read from netCDF.
+    with opened(path, "w") as store:
+        dataset.dump_to_store(store)
+
+
+def nodes(path: Path) -> int:
+    with opened(path) as store:
+        parts = store.ds.variables.values()
+        return max((math.prod(part.shape) for part in parts), default=0)
 
 
 def read(path: Path, variable: str | None, chunks: int | None = None) -> xr.DataArray:
     import netCDF4
 
-    store = xr.backends.NetCDF4DataStore.open(str(path.absolute()))
-    with closing(store):
+    with opened(path) as store:
         dataset = xr.open_dataset(store, **cf.OPEN_OPTIONS)
         check_whole(path, dataset)
         if {"x_range", "y_range", "dimension", "z"} <= set(dataset.variables):
@@ -102,21 +117,25 @@ def _with_text_as_characters(dataset: xr.Dataset) -> xr.Dataset:
 
 
 def _add_sheet(file: Any, name: str, sheet: xr.Variable, with_range: bool) -> None:
-    """Write a 2-D variable a piece at a time."""
-    for dim, size in sheet.sizes.items():
-        if dim not in file.dimensions:
-            file.createDimension(str(dim), size)
+    """Write a 2-D variable a piece at a time. The lock is free while each is computed."""
     attrs = dict(sheet.attrs)
     blank = attrs.pop("_FillValue", None)
-    stored = file.createVariable(name, sheet.dtype, sheet.dims, fill_value=blank)
-    stored.setncatts(attrs)
-    stored.set_auto_maskandscale(False)
+    with netcdf_lock():
+        file.set_fill_off()
+        for dim, size in sheet.sizes.items():
+            if dim not in file.dimensions:
+                file.createDimension(str(dim), size)
+        stored = file.createVariable(name, sheet.dtype, sheet.dims, fill_value=blank)
+        stored.setncatts(attrs)
+        stored.set_auto_maskandscale(False)
     limits: list[float] = []
     for where, values in pieces(sheet.data):
-        stored[where] = values
+        with netcdf_lock():
+            stored[where] = values
         limits += extremes(values)[:2]
     if with_range:
-        stored.actual_range = _range_of(np.array(limits))
+        with netcdf_lock():
+            stored.actual_range = _range_of(np.array(limits))
 
 
 def _range_of(values: Array) -> Array:
@@ -146,19 +165,24 @@ def write(raster: Raster, path: Path, *others: Raster) -> None:
         if part.ndim == 2 and part.dtype.kind in "biuf"
     }
     rest = {name: part for name, part in variables.items() if name not in sheets}
-    xr.Dataset(rest, attrs=attrs).to_netcdf(path, engine="netcdf4")
-    with netCDF4.Dataset(path, "a") as file:
-        file.set_fill_off()
+    _save(xr.Dataset(rest, attrs=attrs), path)
+    with netcdf_lock():
+        file = netCDF4.Dataset(path, "a")
+    try:
         for name, sheet in sheets.items():
             _add_sheet(file, name, sheet, with_range=name in dataset.data_vars)
+    finally:
+        with netcdf_lock():
+            file.close()
 
 
 def write_stack(stack: xr.DataArray, path: Path) -> None:
     """Write grids that are stacked along `distance`."""
     levels = [
         Raster.of(level).for_writing().standard()
-        for level in stack.transpose("distance", ...)
+        for level in stack.compute().transpose("distance", ...)
     ]
-    joined = xr.concat(levels, "distance", coords="different", compat="equals")
+    with turn.taken():
+        joined = xr.concat(levels, "distance", coords="different", compat="equals")
     joined.attrs["actual_range"] = _range_of(joined.values)
-    _dataset_of(joined).to_netcdf(path, engine="netcdf4")
+    _save(_dataset_of(joined), path)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from potfield_inv.base.checks import warn
 from potfield_inv.base.progress import note
+from potfield_inv.base.shared_state import in_turn
 from potfield_inv.base.types import Array
 from potfield_inv.grids.blanks import with_nan
 from potfield_inv.grids.crs import parse_crs
@@ -304,6 +305,7 @@ def table_in(path: Path) -> pd.DataFrame:
     return _described(table, instrument) if instrument else table
 
 
+@in_turn
 def read_points(
     path: str | os.PathLike[str],
     *,

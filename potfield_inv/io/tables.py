@@ -83,6 +83,10 @@ def _write_geojson(table: pd.DataFrame, axes: list[str], path: Path) -> None:
     to_globe = pyproj.Transformer.from_crs(table.attrs["crs"], 4326, always_xy=True)
     longitudes, latitudes = to_globe.transform(*(table[name].tolist() for name in axes))
     rows = json.loads(table.to_json(orient="records", date_format="iso"))
+    # pandas keeps ten decimals, which loses a small value altogether.
+    for name in table.select_dtypes("floating"):
+        for row, value in zip(rows, table[name].to_numpy(float), strict=True):
+            row[name] = float(_NUMBERS % value) if math.isfinite(value) else None
     features = [
         {
             "type": "Feature",

@@ -14,8 +14,12 @@ import numpy as np
 from potfield_inv.base.types import Array
 from potfield_inv.io.limits import check_size, memory_bytes
 
-#: Parsing takes up to this many bytes of memory for each byte of text.
+#: Parsing is allowed at least this many bytes of memory for each byte of text.
 _GROWTH = 12
+#: Short words take more: a few copies of the text, and so many bytes for each word and line.
+_COPIES, _PER_WORD, _PER_LINE = 4, 100, 300
+_SEPARATORS = b",;|\t"
+_SPACES = bytes.maketrans(_SEPARATORS + b"\r\n", b" " * 6)
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -89,17 +93,35 @@ def head_text(path: Path) -> str:
     return "" if re.search(r"[\x00-\x08]", text[:2000]) else text
 
 
-def read_text(path: Path) -> str:
-    """A whole file as text, with plain newlines."""
-    most, parts = memory_bytes() / _GROWTH, []
+def check_room(needed: float) -> None:
+    """Refuse a file that takes this many bytes to parse, if the memory has fewer."""
+    if needed > (memory := memory_bytes()):
+        raise ValueError(
+            f"it holds more text than can be parsed in this machine's {memory / 2**30:.1f} GiB "
+            "of memory. Split it, or use a binary format."
+        )
+
+
+def words_in(part: bytes) -> int:
+    """An empty cell between two separators counts as a word too."""
+    is_filled = np.frombuffer(part.translate(_SPACES), np.uint8) != ord(" ")
+    starts = np.count_nonzero(is_filled[1:] & ~is_filled[:-1])
+    return max(int(starts), sum(map(part.count, _SEPARATORS)))
+
+
+def read_text(path: Path, in_words: bool = True) -> str:
+    """A whole file as text, with plain newlines.
+
+    If it is to be parsed `in_words`, all held at once, there must be room for them too.
+    """
+    parts, size, in_pieces = [], 0, 0
     with opened(path) as stream:
-        while part := stream.read(2**24):
+        while part := stream.read(2**20):
             parts.append(part)
-            if len(parts) * 2**24 > most + 2**24:
-                raise ValueError(
-                    f"it holds over {most / 2**30:.1f} GiB of text, more than can be "
-                    "parsed in this machine's memory. Split it, or use a binary format."
-                )
+            size += len(part)
+            if in_words:
+                in_pieces += _PER_WORD * words_in(part) + _PER_LINE * part.count(b"\n")
+            check_room(max(_GROWTH * size, _COPIES * size + in_pieces))
     return _decode(b"".join(parts))
 
 

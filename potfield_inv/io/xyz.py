@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from potfield_inv.base.shared_state import in_turn
 from potfield_inv.base.types import Array
 from potfield_inv.grids.lattice import tolerance, unwrapped
 from potfield_inv.grids.units import DEGREES
@@ -48,6 +49,7 @@ def _axis(values: Array) -> tuple[Array, float, float]:
     return index, float(distinct[0] + first), float(step)
 
 
+@in_turn
 def read(path: Path, variable: str | None) -> xr.DataArray:
     table = parse_table(text.read_text(path))
     last = table.columns[-1]

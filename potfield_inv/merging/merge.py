@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from potfield_inv.base.audience import carrying_warnings
 from potfield_inv.base.checks import finite
 from potfield_inv.base.progress import report
 from potfield_inv.base.threads import use_workers
@@ -99,6 +100,7 @@ def _on_map(
     return grid.assign_coords(upward=upward).assign_attrs(attrs)
 
 
+@carrying_warnings
 def merge_surveys(
     grids: Sequence[Any] | Mapping[str, Any],
     heights: Any = None,
@@ -204,7 +206,7 @@ def merge_surveys(
     used = {
         "surveys": len(surveys),
         "to_height": "draped" if on_target.ndim else float(on_target),
-        "spacing": round(cell_of(lattice)[0], 6),
+        "spacing": float(f"{cell_of(lattice)[0]:.9g}"),
     }
     attrs = recorded({}, "merge_surveys", used)
     with_units = attrs | ({"units": units} if units else {})

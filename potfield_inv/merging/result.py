@@ -39,6 +39,8 @@ class MergeResult:
         A row for each pair of surveys that meet: how many ``nodes`` they share, their RMS
         ``misfit``, the misfit that is ``expected`` from their errors, and whether they
         ``agree``.
+    warnings : tuple of str
+        What the call warned of, whether or not the warnings were shown.
     """
 
     grid: xr.DataArray
@@ -49,6 +51,7 @@ class MergeResult:
     overlaps: pd.DataFrame
     #: For each survey, a window of the map and the nodes in it that have data.
     _outlines: list[tuple[tuple[slice, slice], Array]]
+    warnings: tuple[str, ...] = ()
 
     def plot(self, **style: Any) -> Any:
         """Draw the outlines, the map, its vertical derivative, the misfits and the error."""

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from potfield_inv.base.checks import about
+from potfield_inv.base import audience
 from potfield_inv.base.progress import listening
 from potfield_inv.base.types import Array
 from potfield_inv.fields.surface import heights_at_nodes
@@ -43,7 +43,7 @@ class Survey:
 @contextmanager
 def working_on(name: str) -> Iterator[None]:
     """Name the survey in the block's warnings and errors, and keep its progress quiet."""
-    with about(name), listening(None):
+    with audience.about(name), listening(None):
         try:
             yield
         except ValueError as error:

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from potfield_inv.base.checks import plain
 from potfield_inv.base.progress import report
+from potfield_inv.base.shared_state import in_turn
 from potfield_inv.base.types import Array
 from potfield_inv.filtering.downward_result import DownwardResult
 from potfield_inv.filtering.levels import Level, level_at, verdict
@@ -57,6 +58,7 @@ def _depths(result: DownwardResult) -> list[_Depth]:
     return depths
 
 
+@in_turn
 def _curves(result: DownwardResult) -> list[str]:
     def drawn(panel: Any) -> str:
         figure = Figure((6.4, 4), layout="constrained")

@@ -1,11 +1,11 @@
 """From a grid and a distance to the page."""
 
 import os
-import warnings
 from pathlib import Path
 from typing import Any
 
-from potfield_inv.base.checks import PotfieldWarning, positive, warn
+from potfield_inv.base.audience import carrying_warnings, collecting
+from potfield_inv.base.checks import positive
 from potfield_inv.base.docstrings import documented
 from potfield_inv.base.threads import use_workers
 from potfield_inv.fields.continuation import solve_downward
@@ -22,6 +22,7 @@ def check_page(path: Path, overwrite: bool = True) -> None:
     check_target(path, overwrite)
 
 
+@carrying_warnings
 @documented
 def write_report(
     grid: GridLike,
@@ -83,17 +84,12 @@ def write_report(
         f", {k}={v!r}" for k, v in (options | style).items() if v is not None
     )
     call = f"potfield_inv.write_report(grid, {distance!r}, {path.name!r}{given})"
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", PotfieldWarning)
+    with collecting() as warned:
         checked = check(grid, spacing, variable, load=True)
         in_memory = PreparedGrid(checked.source, checked)
         result = solve_downward(in_memory, distance, workers=workers, **options)
-    cautions = [str(w.message) for w in caught if w.category is PotfieldWarning]
-    cautions = list(dict.fromkeys(cautions))
     with use_workers(workers):
-        text = rendered(result, cautions, made_by or call, **style)
+        text = rendered(result, list(warned), made_by or call, **style)
     with replacing(path) as scratch:
         scratch.write_text(text, "utf-8")
-    for caution in cautions:
-        warn(caution)
     return result

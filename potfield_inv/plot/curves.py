@@ -12,6 +12,7 @@ from matplotlib.lines import Line2D
 from scipy.interpolate import RegularGridInterpolator
 
 from potfield_inv.base.messages import metres
+from potfield_inv.base.shared_state import in_turn
 from potfield_inv.fields.interface import InterfaceResult
 from potfield_inv.filtering.downward_result import DownwardResult
 from potfield_inv.grids.wavenumbers import Wavenumbers
@@ -61,6 +62,7 @@ def _layers(table: xr.Dataset, ax: Axes) -> list[Line2D]:
     ]
 
 
+@in_turn
 def spectrum(
     source: xr.Dataset | DownwardResult, *, ax: Axes | None = None
 ) -> list[Line2D]:
@@ -122,6 +124,7 @@ def _radial_gain(gain: xr.DataArray, ax: Axes) -> list[Line2D]:
     return lines
 
 
+@in_turn
 def response(
     source: DownwardResult | xr.DataArray, *, ax: Axes | None = None
 ) -> list[Line2D]:
@@ -149,6 +152,7 @@ def response(
     return lines
 
 
+@in_turn
 def response_map(gain: xr.DataArray, *, ax: Axes | None = None) -> AxesImage:
     """Map the size of a :func:`~potfield_inv.filter_response` over both wavenumbers."""
     ax = axes(ax)
@@ -165,6 +169,7 @@ def response_map(gain: xr.DataArray, *, ax: Axes | None = None) -> AxesImage:
     return image
 
 
+@in_turn
 def alpha_curve(choice: AlphaChoice, *, ax: Axes | None = None) -> list[Line2D]:
     """Draw the curve on which a rule chose α, and mark the choice."""
     ax, alphas = axes(ax), choice.alphas
@@ -195,6 +200,7 @@ def alpha_curve(choice: AlphaChoice, *, ax: Axes | None = None) -> list[Line2D]:
     return lines
 
 
+@in_turn
 def history(result: InterfaceResult, *, ax: Axes | None = None) -> list[Line2D]:
     """Draw an inversion's misfit at each step, against the noise level."""
     ax = axes(ax)

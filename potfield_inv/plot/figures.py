@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
+from potfield_inv.base.shared_state import in_turn
 from potfield_inv.defects.report import Defects
 from potfield_inv.fields.interface import InterfaceResult
 from potfield_inv.fields.sweep import SweepResult
@@ -28,20 +29,25 @@ def map_height(sheet: Sheet, width: float) -> float:
     return float(np.clip(sheet.tallness, 0.3, 1.2) * width + 0.9)
 
 
-@singledispatch
+@in_turn
 def report(result: object, **options: Any) -> Figure:
     """Draw a result on one page, as its own ``plot()`` does, and return the figure.
 
     Its maps of the field take the style ``equalise``, ``shade`` and ``cmap``, as in
     :func:`field`. Residuals and errors are always linear.
     """
+    return _report(result, **options)
+
+
+@singledispatch
+def _report(result: object, **options: Any) -> Figure:
     raise TypeError(f"There is no report for a {type(result).__name__}.")
 
 
-report.register(DownwardResult, continuation.figure)
+_report.register(DownwardResult, continuation.figure)
 
 
-@report.register
+@_report.register
 def _defects(result: Defects, **style: Any) -> Figure:
     delivered = result._repair.delivered
     mended = Sheet.of(with_coordinates(delivered, result.grid))
@@ -57,7 +63,7 @@ def _defects(result: Defects, **style: Any) -> Figure:
     return figure
 
 
-@report.register
+@_report.register
 def _interface(result: InterfaceResult, **style: Any) -> Figure:
     depth = Sheet.of(with_coordinates(result._checked, result.grid))
     size = 15.5, max(map_height(depth, 3.4), 3.2) + 0.3
@@ -72,7 +78,7 @@ def _interface(result: InterfaceResult, **style: Any) -> Figure:
     return figure
 
 
-@report.register
+@_report.register
 def _sweep(result: SweepResult, **style: Any) -> Figure:
     distances = result.grid["distance"].values
     last, deepest = len(distances) - 1, sweeps.deepest_index(result)
@@ -103,6 +109,7 @@ def _sweep(result: SweepResult, **style: Any) -> Figure:
     return figure
 
 
+@in_turn
 def before_and_after(
     before: xr.DataArray,
     after: xr.DataArray,
@@ -142,6 +149,7 @@ def before_and_after(
     return figure
 
 
+@in_turn
 def several(grids: xr.Dataset, **style: Any) -> Figure:
     """Draw a map of each grid, such as the components of a field.
 

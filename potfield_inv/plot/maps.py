@@ -14,6 +14,7 @@ from matplotlib.image import AxesImage
 from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import ScaledTranslation, blended_transform_factory
 
+from potfield_inv.base.shared_state import in_turn
 from potfield_inv.fields.interface import InterfaceResult
 from potfield_inv.filtering.downward_result import DownwardResult
 from potfield_inv.grids.crs import axis_directions
@@ -106,6 +107,7 @@ def draw(
     return image
 
 
+@in_turn
 def field(
     grid: xr.DataArray | xr.Dataset,
     *,
@@ -156,6 +158,7 @@ def field(
     return draw(axes(ax), sheet, colours, title, label if colorbar else None)
 
 
+@in_turn
 def solutions(
     table: pd.DataFrame, grid: xr.DataArray | xr.Dataset, *, ax: Axes | None = None
 ) -> Collection:
@@ -181,6 +184,7 @@ def solutions(
     return dots
 
 
+@in_turn
 def uncertainty(result: DownwardResult, *, ax: Axes | None = None) -> AxesImage:
     """Map a continuation's standard error."""
     grid = with_coordinates(result._checked, result.uncertainty)
@@ -189,6 +193,7 @@ def uncertainty(result: DownwardResult, *, ax: Axes | None = None) -> AxesImage:
     return draw(axes(ax), sheet, Colours.of_errors(sheet), title, label)
 
 
+@in_turn
 def residual(
     result: DownwardResult | InterfaceResult, *, ax: Axes | None = None
 ) -> AxesImage:

@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
+from potfield_inv.base.shared_state import in_turn
 from potfield_inv.base.types import Array
 from potfield_inv.fields.derivatives import derivative_upward
 from potfield_inv.plot import maps
@@ -89,6 +90,7 @@ def _misfits(misfit: xr.DataArray) -> Panel:
     return _panel(sheet, colours, "Misfit where surveys meet", label, _SMALL)
 
 
+@in_turn
 def merged(
     grid: xr.DataArray,
     source: xr.DataArray,

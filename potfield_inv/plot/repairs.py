@@ -10,6 +10,7 @@ from matplotlib.colors import ListedColormap
 from matplotlib.image import AxesImage
 from matplotlib.patches import Patch
 
+from potfield_inv.base.shared_state import in_turn
 from potfield_inv.base.types import Array
 from potfield_inv.defects.findings import Finding
 from potfield_inv.defects.report import Defects
@@ -83,6 +84,7 @@ def mark_defects(ax: Axes, found: Defects, delivered: Sheet, mended: Sheet) -> N
         ax.legend(keys.values(), keys, fontsize="small", facecolor="0.7")
 
 
+@in_turn
 def defects(found: Defects, *, ax: Axes | None = None, **style: Any) -> AxesImage:
     """Map a grid as it was delivered, with its defects marked.
 
@@ -103,6 +105,7 @@ def colours_of_removed(sheet: Sheet) -> Colours:
     return Colours.about_zero(np.percentile(sizes, _PERCENT_SHOWN) if sizes.size else 1)
 
 
+@in_turn
 def removed(found: Defects, *, ax: Axes | None = None) -> AxesImage:
     """Map what a repair removes. It should hold no geology."""
     grid = with_coordinates(found._repair.delivered, found.removed)

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.transforms import Affine2D
 
+from potfield_inv.base.shared_state import turn
 from potfield_inv.base.types import Array
 from potfield_inv.grids.crs import axis_directions
 from potfield_inv.grids.labels import as_data_array, decoded
@@ -41,7 +42,9 @@ class Sheet:
         whole = lattice_of(grid)
         part = whole.arrange(grid)[window]
         stride = stride or -(-max(part.shape) // _MOST_PIXELS)
-        values = decoded(grid, np.asarray(part[::stride, ::stride]))[0]
+        with turn.lent():  # Dask's threads may need it, to make a lazy grid's chunks.
+            shown = np.asarray(part[::stride, ::stride])
+        values = decoded(grid, shown)[0]
         lattice = replace(
             whole,
             shape=values.shape,

@@ -13,6 +13,7 @@ from matplotlib.figure import Figure, FigureBase
 
 from potfield_inv.base.messages import metres
 from potfield_inv.base.numerics import rms
+from potfield_inv.base.shared_state import in_turn
 from potfield_inv.base.types import Array
 from potfield_inv.grids.labels import as_data_array
 from potfield_inv.plot import maps
@@ -98,6 +99,7 @@ def _maps(
     )
 
 
+@in_turn
 def gridding(
     gridder: Any,
     coordinates: Any,

@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import QuadMesh
 from matplotlib.lines import Line2D
 
+from potfield_inv.base.shared_state import in_turn
 from potfield_inv.fields.sweep import SweepResult
 from potfield_inv.filtering.levels import MOST_ERROR
 from potfield_inv.grids.restore import with_coordinates
@@ -33,6 +34,7 @@ def _mark_ground(result: SweepResult, ax: Axes) -> list[Line2D]:
     return [ax.axhline(result.clearance, color="saddlebrown", label="Ground")]
 
 
+@in_turn
 def section(
     result: SweepResult,
     *,
@@ -71,6 +73,7 @@ def section_in(colours: Colours, result: SweepResult, ax: Axes) -> QuadMesh:
     return mesh
 
 
+@in_turn
 def expected_error(result: SweepResult, *, ax: Axes | None = None) -> list[Line2D]:
     """Draw each level's expected error, and the limits on the depth."""
     ax, distances = axes(ax), result.grid["distance"].values

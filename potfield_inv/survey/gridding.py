@@ -5,7 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from potfield_inv.base.audience import carrying_warnings, current
 from potfield_inv.base.checks import finite, positive, warn
+from potfield_inv.base.shared_state import in_turn, turn
 from potfield_inv.base.types import Array
 from potfield_inv.scattered.layout import separate_blocks
 from potfield_inv.scattered.levelling import MOST_LINES
@@ -91,6 +93,8 @@ def _how_taken(used: pd.DataFrame) -> dict[str, Any]:
     return {"lines": lines, "times": seconds if is_timed else None, "groups": groups}
 
 
+@carrying_warnings
+@in_turn
 def grid_survey(
     survey: pd.DataFrame | Paths,
     *,
@@ -140,6 +144,7 @@ def grid_survey(
         raise ValueError(
             f"{', '.join(options)} cannot be given with a table. Give it to read_survey."
         )
+    current().hear(survey.attrs.get("warnings", ()))
     readings = _checked(survey)
     rows = np.flatnonzero(is_used(readings))
     used = readings[[*_NEEDED, "line", "flight", "sensor", "rejected"]].take(rows)
@@ -166,7 +171,9 @@ def grid_survey(
         noise=noise, logged_heights=logged_heights, workers=workers
     )
     where = means.easting, means.northing, means.upward
-    gridder.fit(where, means.reading, **(_how_taken(means) if level else {}))
+    how_taken = _how_taken(means) if level else {}
+    with turn.lent():
+        gridder.fit(where, means.reading, **how_taken)
     levelling = np.full(len(readings), np.nan)
     levelling[rows] = getattr(gridder, "line_errors_", np.zeros(len(means)))[number]
     if hasattr(gridder, "spikes_"):

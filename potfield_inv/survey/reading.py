@@ -8,8 +8,10 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
+from potfield_inv.base.audience import carrying_warnings
 from potfield_inv.base.checks import finite, warn
 from potfield_inv.base.progress import note, report
+from potfield_inv.base.shared_state import in_turn
 from potfield_inv.base.types import Array
 from potfield_inv.grids.crs import parse_crs
 from potfield_inv.io.columns import is_total_field
@@ -147,6 +149,8 @@ def _check_some_left(rows: pd.DataFrame, variable: str) -> None:
         )
 
 
+@carrying_warnings
+@in_turn
 def read_survey(
     paths: Paths,
     *,

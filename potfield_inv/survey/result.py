@@ -12,6 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from potfield_inv.base.numerics import TINY, rms
+from potfield_inv.base.shared_state import in_turn
 from potfield_inv.base.types import Array
 from potfield_inv.grids.gridding_record import GriddingRecord
 from potfield_inv.io.atomic import replacing
@@ -39,6 +40,8 @@ class SurveyResult:
         After its fit, to predict the field anywhere else.
     height, spacing : float
         Of the map's nodes, in metres.
+    warnings : tuple of str
+        What the call warned of, whether or not the warnings were shown.
     """
 
     readings: pd.DataFrame
@@ -47,6 +50,7 @@ class SurveyResult:
     spacing: float
     _nodes: Nodes = field(repr=False)
     _line_spacing: float = field(repr=False)
+    warnings: tuple[str, ...] = ()
 
     def _mapped(self, evaluate: Callable[..., Array], name: str) -> xr.DataArray:
         nodes, about = self._nodes, self.readings.attrs
@@ -74,7 +78,8 @@ class SurveyResult:
             along[nodes.is_mapped][some] for along in (nodes.east, nodes.north)
         )
         error = rms(self.gridder.uncertainty((east, north, self.height)))
-        record = GriddingRecord(self._line_spacing, error / (float(grid.std()) + TINY))
+        variation = float(np.nanstd(grid.values))
+        record = GriddingRecord(self._line_spacing, error / (variation + TINY))
         return grid.assign_attrs(record.added_to(grid.attrs))
 
     @cached_property
@@ -83,11 +88,13 @@ class SurveyResult:
         return self._mapped(self.gridder.uncertainty, "standard_error")
 
     @property
+    @in_turn
     def corrections(self) -> pd.DataFrame:
         """What levelling took from each line. It has no rows if no lines were levelled."""
         none = pd.DataFrame(columns=["easting", "northing"]).rename_axis("line")
         return getattr(self.gridder, "corrections_", none)
 
+    @in_turn
     def plot(self, **style: Any) -> Any:
         """Draw the tracks, the map, the levelling, the misfit, and the readings in time."""
         from potfield_inv.plot.surveys import fieldwork
@@ -105,13 +112,13 @@ class SurveyResult:
 
         `path` is an ``.html`` file. One that exists is replaced.
         """
-        self._write_page(Path(path), [], [], None, **style)
+        self._write_page(Path(path), [], None, **style)
 
+    @in_turn
     def _write_page(
         self,
         path: Path,
         notes: Sequence[tuple[str, str]],
-        cautions: Sequence[str],
         made_by: str | None,
         **style: Any,
     ) -> None:
@@ -126,7 +133,9 @@ class SurveyResult:
         ]
         figure, grids = self.plot(**style), (self.grid, self.uncertainty)
         plt.close(figure)
-        text = rendered(grids, self.readings, figure, facts, cautions, made_by, **style)
+        text = rendered(
+            grids, self.readings, figure, facts, self.warnings, made_by, **style
+        )
         with replacing(path) as scratch:
             scratch.write_text(text, "utf-8")
 
@@ -153,6 +162,7 @@ class SurveyResult:
         }
 
     @property
+    @in_turn
     def _summary(self) -> dict[str, str | None]:
         about, gridder = self.readings.attrs, self.gridder
         aside = "; ".join(f"{n:,} {why}" for why, n in counts(self.readings).items())

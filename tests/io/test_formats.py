@@ -234,11 +234,11 @@ def test_a_failed_write_leaves_the_older_file_whole(tmp_path, monkeypatch, failu
     path = written(sample(), tmp_path, "netcdf")
     before = path.read_bytes()
 
-    def broken(self, target, **_):
+    def broken(dataset, target):
         Path(target).write_text("half")
         raise failure
 
-    monkeypatch.setattr(netcdf.xr.Dataset, "to_netcdf", broken)
+    monkeypatch.setattr(netcdf, "_save", broken)
     with pytest.raises(failure):
         pfi.write_grid(sample() + 1, path)
     assert (path.read_bytes(), list(tmp_path.iterdir())) == (before, [path])

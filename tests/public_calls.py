@@ -1,0 +1,193 @@
+"""A small call of every public function. Each takes a folder of its own to write in."""
+
+from functools import cache, partial
+
+import numpy as np
+import surveys
+import xarray as xr
+import xrft
+from samples import NAMES, sample, written
+from synthetic import gravity, magnetic, noisy, ragged
+
+import potfield_inv as pfi
+from potfield_inv.grids.crs import with_crs
+from potfield_inv.survey import example
+
+MAGNETIC = with_crs(noisy(magnetic(200), 0.002)[::3, ::3], 32754)
+GRAVITY = noisy(gravity(200), 0.002)[::3, ::3]
+#: Every call on this one warns that its coordinates look like degrees.
+DOUBTFUL = GRAVITY.assign_coords(
+    {dim: 20 + 0.01 * np.arange(size) for dim, size in GRAVITY.sizes.items()}
+).rename(northing="y", easting="x")
+DRONE = surveys.drone().query("line < 6").iloc[::2]
+TRANSFORM = xrft.fft(GRAVITY)
+
+_ARGUMENTS = {
+    "apparent_density": (GRAVITY, 300, 500),
+    "bandpass": (MAGNETIC, 800, 2500),
+    "continue_to_surface": (MAGNETIC, 200 + 9 * GRAVITY.values, 300),
+    "depth_sweep": (DOUBTFUL, [0.01, 0.02]),
+    "derivative_easting": (GRAVITY,),
+    "derivative_northing": (DOUBTFUL,),
+    "derivative_upward": (ragged(GRAVITY),),
+    "directional_filter": (MAGNETIC, 30),
+    "downward_continuation": (MAGNETIC, 2000),
+    "downward_continuation_kernel": (TRANSFORM, 100),
+    "edge_map": (GRAVITY, "tahg"),
+    "euler_depths": (MAGNETIC, 3),
+    "fill_gaps": (ragged(MAGNETIC),),
+    "filter_response": (pfi.lowpass, MAGNETIC, 1500),
+    "find_defects": (DOUBTFUL,),
+    "gravity_gradients": (GRAVITY,),
+    "highpass": (MAGNETIC, 1500),
+    "invert_interface": (GRAVITY, 900),
+    "lowpass": (MAGNETIC, 1500),
+    "magnetic_components": (MAGNETIC, 60, 15),
+    "main_field": (MAGNETIC, "1991-09"),
+    "merge_surveys": ([GRAVITY[:, :14], GRAVITY[:, 30:]], [200, 200], 250),
+    "prepare": (DOUBTFUL,),
+    "pseudo_gravity": (MAGNETIC, 60, 15),
+    "radial_spectrum": (MAGNETIC,),
+    "reduction_to_equator": (MAGNETIC, 60, 15),
+    "reduction_to_pole": (MAGNETIC, 60, 15),
+    "reduction_to_pole_kernel": (TRANSFORM, 60, 15),
+    "repair_grid": (MAGNETIC,),
+    "solve_downward": (ragged(MAGNETIC), 2000),
+    "solve_surface": (DOUBTFUL, 0.01, 0.02),
+    "source_depths": (MAGNETIC,),
+    "tilt_angle": (GRAVITY,),
+    "total_gradient_amplitude": (GRAVITY,),
+    "total_horizontal_gradient": (GRAVITY,),
+    "upward_continuation": (DOUBTFUL, 0.01),
+    "vertical_integral": (GRAVITY,),
+}
+_OPTIONS = {
+    "downward_continuation_kernel": {"alpha": 0.01},
+    "invert_interface": {"mean_depth": 700},
+}
+
+
+def _plain_call(name, folder):
+    return getattr(pfi, name)(*_ARGUMENTS[name], **_OPTIONS.get(name, {}))
+
+
+def _every_format(folder):
+    paths = (written(sample(), folder, format) for format in NAMES)
+    return [pfi.read_grid(path) for path in paths]
+
+
+def _netcdf(folder):
+    """Each way in which the netCDF library is called."""
+    pfi.write_grid(MAGNETIC, folder / "a.nc")
+    pfi.write_grid(pfi.read_grid(folder / "a.nc", chunks=16) + 1, folder / "b.nc")
+    pfi.write_grid(xr.Dataset({"a": GRAVITY, "b": -GRAVITY}), folder / "c.nc")
+    pfi.write_grid(_results()["sweep"].grid, folder / "d.nc")
+    return [
+        xr.open_dataarray(folder / "b.nc", engine="potfield"),
+        pfi.read_grid(folder / "c.nc", variable="b"),
+    ]
+
+
+def _points(folder):
+    table = DRONE.rename(
+        columns={"east": "easting", "north": "northing", "up": "upward"}
+    )
+    table[["easting", "northing", "upward", "value"]].to_csv(
+        folder / "a.csv", index=False
+    )
+    return pfi.read_points(folder / "a.csv")
+
+
+def _survey(folder):
+    """The base station stops before the flight ends, which is warned of."""
+    example.logged(0, rate=1).to_csv(folder / "flight.csv", index=False)
+    example.base()[:100].to_csv(folder / "base.csv", index=False)
+    return pfi.read_survey(folder / "flight.csv", base=folder / "base.csv")
+
+
+def _survey_report(folder):
+    result = pfi.grid_survey(_survey(folder))
+    result.write_report(folder / "a.html")
+    return result, (folder / "a.html").read_text("utf-8")
+
+
+def _report(folder):
+    result = pfi.write_report(MAGNETIC, 2000, folder / "a.html")
+    return result, (folder / "a.html").read_text("utf-8")
+
+
+def _gridder():
+    return pfi.SpectralGridder().fit((DRONE.east, DRONE.north, DRONE.up), DRONE.value)
+
+
+def _map_of(gridder):
+    return gridder.grid(spacing=5, extra_coords=10).scalars
+
+
+@cache
+def _results():
+    """These are shared by all threads."""
+    return {
+        "down": pfi.solve_downward(MAGNETIC, 100, alpha="lcurve"),
+        "defects": pfi.find_defects(MAGNETIC),
+        "sweep": pfi.depth_sweep(MAGNETIC, [50, 100]),
+        "interface": pfi.invert_interface(GRAVITY, 900, mean_depth=700),
+        "prepared": pfi.prepare(ragged(MAGNETIC)),
+        "gain": pfi.filter_response(pfi.lowpass, MAGNETIC, 1500),
+        "euler": pfi.euler_depths(MAGNETIC, 3),
+        "gridder": _gridder(),
+    }
+
+
+def _panels(folder):
+    made, plot = _results(), pfi.plot
+    panels = [
+        partial(plot.alpha_curve, made["down"].choice),
+        partial(plot.defects, made["defects"]),
+        partial(plot.expected_error, made["sweep"]),
+        partial(plot.field, MAGNETIC),
+        partial(plot.history, made["interface"]),
+        partial(plot.removed, made["defects"]),
+        partial(plot.residual, made["down"]),
+        partial(plot.response, made["down"]),
+        partial(plot.response_map, made["gain"]),
+        partial(plot.section, made["sweep"]),
+        partial(plot.solutions, made["euler"], MAGNETIC),
+        partial(plot.spectrum, made["down"]),
+        partial(plot.uncertainty, made["down"]),
+    ]
+    return [np.ravel(panel())[0].figure for panel in panels]
+
+
+def _figures(folder):
+    made, where = _results(), (DRONE.east, DRONE.north)
+    return [
+        pfi.plot.before_and_after(MAGNETIC, MAGNETIC),
+        pfi.plot.gridding(
+            made["gridder"], where, DRONE.value, _map_of(made["gridder"])
+        ),
+        pfi.plot.report(made["sweep"]),
+        pfi.plot.several(xr.Dataset({"a": GRAVITY, "b": -GRAVITY})),
+    ]
+
+
+def _operators(folder):
+    spectral, values = pfi.spectral, GRAVITY.values[0]
+    blur = spectral.SpectralOperator.from_kernel([1, 2, 1], len(values))
+    varying = spectral.VaryingConvolution([[1, 2, 1], [1, 4, 1]], len(values))
+    return [blur.solve(values, 0.01), varying @ values]
+
+
+CALLS = {name: partial(_plain_call, name) for name in _ARGUMENTS} | {
+    "read_grid": _every_format,
+    "write_grid": _netcdf,
+    "read_points": _points,
+    "read_survey": _survey,
+    "grid_survey": _survey_report,
+    "write_report": _report,
+    "SpectralGridder": lambda _: _map_of(_gridder()),
+    "a shared prepared grid": lambda _: pfi.solve_downward(_results()["prepared"], 300),
+    "panels": _panels,
+    "figures": _figures,
+    "spectral": _operators,
+}

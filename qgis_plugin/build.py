@@ -11,6 +11,7 @@ from typing import Any
 
 HERE = Path(__file__).resolve().parent
 PROJECT, PACKAGE = HERE.parent, "potfield_inv_qgis"
+_ZIP = PROJECT / "dist" / f"{PACKAGE}.zip"
 _LEFT_OUT = shutil.ignore_patterns("__pycache__", ".*")
 
 
@@ -54,7 +55,9 @@ def build(target: Path, home: str, email: str) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("target", type=Path, help="the .zip to write")
+    parser.add_argument(
+        "target", type=Path, nargs="?", default=_ZIP, help="the .zip to write"
+    )
     parser.add_argument("--home", default="https://example.org/potfield-inv")
     parser.add_argument("--email", default="potfield-inv@example.org")
     build(**vars(parser.parse_args()))

@@ -128,7 +128,7 @@ def _map_of(gridder):
 def _results():
     """These are shared by all threads."""
     return {
-        "down": pfi.solve_downward(MAGNETIC, 100, alpha="lcurve"),
+        "down": pfi.solve_downward(MAGNETIC, 100, alpha="risk"),
         "defects": pfi.find_defects(MAGNETIC),
         "sweep": pfi.depth_sweep(MAGNETIC, [50, 100]),
         "interface": pfi.invert_interface(GRAVITY, 900, mean_depth=700),

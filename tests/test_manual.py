@@ -33,3 +33,9 @@ def test_every_page_is_listed():
     pages = {page.name for page in (ROOT / "docs").glob("*.md")} - {"index.md"}
     assert "method.md" in pages
     assert pages <= set(re.findall(r"docs/([\w-]+\.md)", README))
+
+
+def test_the_workflow_runs_the_commands_for_windows():
+    (commands,) = re.findall(r"```bat\n(.*?)```", README, re.S)
+    workflow = (ROOT / ".github/workflows/tests.yml").read_text("utf-8")
+    assert commands in re.sub(r"(?m)^ +", "", workflow)

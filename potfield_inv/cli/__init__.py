@@ -32,6 +32,8 @@ from potfield_inv.io.atomic import scratch_prefix
 # So that a southern inclination, or a height below sea level, is not taken for an option.
 _NEGATIVE_NUMBERS = {"ignore_unknown_options": True}
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000
+#: The usual status after Ctrl-C.
+_INTERRUPTED = 130
 _COMMANDS: dict[str, Any] = {
     "down": continuation.down,
     "sweep": continuation.sweep,
@@ -116,7 +118,7 @@ def _status_of(words: list[str]) -> int:
             words[:], prog_name="potfield-inv", standalone_mode=False, obj=words
         )
     except (KeyboardInterrupt, typer.Abort):
-        return 130
+        return _INTERRUPTED
     except terminal.MISTAKES as error:
         terminal.complain(error)
         return 1
@@ -135,7 +137,10 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     with events.if_asked(events.FLAG in takewhile(lambda word: word != "--", words)):
         if events.wanted():
             events.emit("start", release=__version__, scratch=scratch_prefix())
-        sys.exit(_status_of(words) or 0)
+        status = _status_of(words) or 0
+        if status == _INTERRUPTED:
+            terminal.complain("The command was interrupted, and did not finish.")
+        sys.exit(status)
 
 
 def program() -> NoReturn:

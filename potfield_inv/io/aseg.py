@@ -106,10 +106,11 @@ def _by_width(fields: list[_Field], sample: list[str]) -> Splitter:
     # Editors strip the spaces that follow a last field of text.
     shortest = ends[-1] if fields[-1].is_number else ends[-2]
     usual = mode(line[ends[-1] :].rstrip() for line in sample)
-    endings = {"", usual if _MARK.fullmatch(usual) else ""}
+    mark = usual if _MARK.fullmatch(usual) else ""
 
     def split(line: str) -> list[str]:
-        if len(line) < shortest or line[ends[-1] :].rstrip() not in endings:
+        bare = line.rstrip().removesuffix(mark) if mark else line
+        if len(bare) < shortest or bare[ends[-1] :].strip():
             return []
         return [line[start:end] for start, end in pairwise(ends)]
 

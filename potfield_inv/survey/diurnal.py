@@ -76,12 +76,16 @@ def _is_spike(values: Array) -> Array:
     return abs(values - medians) > _DEVIATIONS * deviation
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class BaseRecord:
     """Sound readings, in the order of their times."""
 
     seconds: Array
     values: Array
+
+    def __deepcopy__(self, _: object) -> "BaseRecord":
+        """pandas copies a table's attributes at each step, and compares them in joins."""
+        return self
 
     @classmethod
     def of(cls, seconds: Sequence[Array], values: Sequence[Array]) -> "BaseRecord":

@@ -75,6 +75,10 @@ def _means(used: pd.DataFrame, spacing: float) -> tuple[pd.DataFrame, Array]:
     return means, number
 
 
+def _labels(column: pd.Series) -> Array:
+    return np.where(column.isna(), "none", column.to_numpy(object))
+
+
 def _how_taken(used: pd.DataFrame) -> dict[str, Any]:
     """The lines, times and groups to fit with. Separate stations have no track."""
     seconds = used.seconds.to_numpy()
@@ -83,10 +87,10 @@ def _how_taken(used: pd.DataFrame) -> dict[str, Any]:
     if (count := used.line.nunique()) > MOST_LINES:
         warn(f"There are {count:,} lines, too many to level. Grid the survey in parts.")
     elif count:
-        lines = used.line.astype(object).fillna("none").to_numpy()
+        lines = _labels(used.line)
     kinds = ("flight", "sensor") if is_timed or lines is not None else ("sensor",)
     groups = {
-        kind: used[kind].astype(object).fillna("none").to_numpy()
+        kind: _labels(used[kind])
         for kind in kinds
         if used[kind].nunique(dropna=False) > 1
     }

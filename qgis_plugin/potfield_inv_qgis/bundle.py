@@ -1,4 +1,4 @@
-"""What `make qgis` put in the zip beside this code."""
+"""What build.py put in the zip beside this code."""
 
 from __future__ import annotations
 

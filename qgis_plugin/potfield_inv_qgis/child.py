@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import queue
-import subprocess
+import subprocess  # nosec B404
 import threading
 from typing import Callable, Generator, Sequence
 
@@ -42,7 +42,8 @@ def clean_environment() -> dict[str, str]:
 
 def _started(words: Sequence[str]) -> subprocess.Popen[str]:
     try:
-        return subprocess.Popen(
+        # For Bandit: there is no shell, and the program is a Python of the user's own.
+        return subprocess.Popen(  # nosec B603
             words,
             # Python imports from the folder that it starts in, so that is none of the user's.
             cwd=FOLDER,

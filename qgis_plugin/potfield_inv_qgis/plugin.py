@@ -12,6 +12,14 @@ from .bundle import FOLDER, description
 from .set_up import SetUp
 
 _ID, _NAME = "potfield", "potfield-inv"
+#: The formats that the command writes and QGIS reads: GDAL's name, and the extension.
+_RASTERS = (
+    ("GTiff", "tif"),
+    ("netCDF", "nc"),
+    ("ERS", "ers"),
+    ("AAIGrid", "asc"),
+    ("GXF", "gxf"),
+)
 
 
 class Provider(QgsProcessingProvider):
@@ -24,15 +32,21 @@ class Provider(QgsProcessingProvider):
     def icon(self) -> QIcon:
         return QIcon(str(FOLDER / "icon.svg"))
 
+    # QGIS 4 calls the next two methods, and QGIS 3 calls the two after them.
+    def supportedOutputRasterLayerFormatAndExtensions(self) -> list[tuple[str, str]]:
+        return list(_RASTERS)
+
+    def defaultRasterFileFormat(self) -> str:
+        return _RASTERS[0][0]
+
     def supportedOutputRasterLayerExtensions(self) -> list[str]:
-        """Those that the command writes and QGIS reads."""
-        return ["tif", "nc", "ers", "asc", "gxf"]
+        return [extension for _, extension in _RASTERS]
+
+    def defaultRasterFileExtension(self) -> str:
+        return _RASTERS[0][1]
 
     def supportedOutputVectorLayerExtensions(self) -> list[str]:
         return ["geojson", "csv"]
-
-    def defaultRasterFileExtension(self) -> str:
-        return "tif"
 
     def defaultVectorFileExtension(self, hasGeometry: bool = True) -> str:
         return "geojson"

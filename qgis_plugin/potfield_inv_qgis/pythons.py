@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import os
+import re
 import shutil
 import sys
+from contextlib import suppress
 from pathlib import Path
-from typing import Iterator
+from typing import Iterator, NamedTuple
 
 from qgis.core import QgsApplication, QgsProcessingException, QgsSettings
 
@@ -18,6 +20,15 @@ _SETTING = "potfield_inv/python"
 OLDEST = (3, 11)
 #: Pythons are looked for by name up to this minor version.
 _NEWEST_MINOR = 20
+#: Where the installers of python.org put them: under a variable's folder, by a pattern.
+_WINDOWS_PLACES = (
+    ("LOCALAPPDATA", "Programs/Python/Python3*/python.exe"),
+    ("LOCALAPPDATA", "Python/pythoncore-3*/python.exe"),
+    ("PROGRAMFILES", "Python3*/python.exe"),
+)
+#: A program that is started from macOS's Finder has none of these on its PATH.
+_MAC_FOLDERS = ("/opt/homebrew/bin", "/usr/local/bin", "/opt/local/bin")
+_MAC_FRAMEWORK = Path("/Library/Frameworks/Python.framework/Versions")
 
 
 def private_folder() -> Path:
@@ -67,19 +78,48 @@ def release_in(python: str) -> str | None:
     return _answer(python, "import potfield_inv.cli as c; print(c.__version__)")
 
 
-def can_make_environment(python: str) -> bool:
-    code = f"import sys, venv, ensurepip; print(sys.version_info >= {OLDEST})"
-    return _answer(python, code) == "True"
+class Python(NamedTuple):
+    version: tuple[int, ...]
+    path: str
+
+    def __str__(self) -> str:
+        return "Python {}.{} at {}".format(*self.version, self.path)
 
 
-def candidates() -> Iterator[str]:
-    """The oldest versions come first, as they are the surest to have every dependency.
+def base_at(path: str) -> Python | None:
+    """The Python there, if it is new enough and can make an environment."""
+    code = "import sys, venv, ensurepip; print(*sys.version_info[:2])"
+    words = (_answer(path, code) or "").split()
+    version = tuple(int(word) for word in words if word.isdigit())
+    return Python(version, path) if version >= OLDEST else None
 
-    `sys.executable` is none of them: on Windows and macOS it is QGIS itself.
-    """
-    numbered = [f"python3.{minor}" for minor in range(OLDEST[1], _NEWEST_MINOR)]
-    with_qgis = [Path(sys.prefix, name) for name in ("python.exe", "bin/python3")]
-    # A program that is started from macOS's Finder has these off its PATH.
-    on_mac = ["/opt/homebrew/bin/python3", "/usr/local/bin/python3"]
-    names = [*numbered, "py", "python3", "python", *map(str, with_qgis), *on_mac]
-    return (found for found in map(shutil.which, names) if found)
+
+def _on_windows() -> Iterator[str]:
+    """QGIS starts with a PATH of its own there, so the usual folders are searched too."""
+    with suppress(Failed):
+        for line in lines_of(["py", "--list-paths"]):
+            yield from re.findall(r"[A-Za-z]:\\.*\.exe", line)
+    for variable, pattern in _WINDOWS_PLACES:
+        if folder := os.environ.get(variable):
+            yield from map(str, Path(folder).glob(pattern))
+
+
+def _places() -> Iterator[str]:
+    """`sys.executable` is none of them: on Windows and macOS it is QGIS itself."""
+    names = [f"python3.{minor}" for minor in range(OLDEST[1], _NEWEST_MINOR)]
+    names += ["python3", "python"]
+    yield from names
+    if os.name == "nt":
+        yield from _on_windows()
+    yield from (str(Path(sys.prefix, name)) for name in ("python.exe", "bin/python3"))
+    yield from (f"{folder}/{name}" for folder in _MAC_FOLDERS for name in names)
+    yield from map(str, _MAC_FRAMEWORK.glob("3.*/bin/python3"))
+
+
+def candidates() -> list[Python]:
+    """Every Python that could serve. The oldest come first, as the surest to have wheels."""
+    paths: dict[Path, str] = {}
+    for path in filter(None, map(shutil.which, _places())):
+        paths.setdefault(Path(path).resolve(), path)
+    found = filter(None, map(base_at, paths.values()))
+    return sorted(found, key=lambda python: python.version)

@@ -18,7 +18,11 @@ from qgis.core import (
 from . import pythons
 from .bundle import description, wheel
 from .child import Cancelled, Failed, lines_of
+from .failures import Cause, cause_in
+from .pythons import Python
 
+#: The newest Python for which every dependency has a wheel on all the systems that we support.
+_SUREST = "3.13"
 _OLDEST = "{}.{}".format(*pythons.OLDEST)
 _HELP = f"""Run this once, and again after upgrading the plugin.
 
@@ -26,59 +30,68 @@ It makes a private Python environment in your QGIS profile, with potfield-inv in
 Its dependencies are downloaded from PyPI; they take a few minutes and about 1 GB. QGIS's own \
 Python is not changed.
 
-It needs Python {_OLDEST} or later, and looks for one unless you name it. If the one you \
-name has this release of potfield-inv, it is used as it is, and nothing is downloaded."""
+It needs Python {_OLDEST} or later, and tries each that it finds unless you name one. If the \
+one you name has this release of potfield-inv, it is used as it is, with no download."""
 _GET_PYTHON = (
-    "Install one from python.org (on Debian or Ubuntu, the package python3-venv), and run "
-    "this again."
+    f"Install Python {_SUREST} (64-bit) from python.org, or on Debian or Ubuntu the package "
+    "python3-venv, and run this again. On Windows for ARM, take the Python for x64. A Mac with "
+    "Apple silicon needs macOS 14 or later."
 )
+#: Building a package from source needs compilers and libraries that few machines have.
+_PIP = "-m", "pip", "install", "--no-input", "--only-binary", ":all:"
 
 
-def _base(given: str) -> str:
-    """The Python from which to make the environment."""
-    needed = f"Python {_OLDEST} or later with its venv module"
-    for python in [given] if given else pythons.candidates():
-        if pythons.can_make_environment(python):
-            return python
-    fault = f"{given} is not a {needed}" if given else f"No {needed} was found"
-    raise QgsProcessingException(f"{fault}. {_GET_PYTHON}")
+def _bases(given: str) -> list[Python]:
+    """The Pythons from which to try to make the environment."""
+    found = [*filter(None, [pythons.base_at(given)])] if given else pythons.candidates()
+    if not found:
+        needed = f"Python {_OLDEST} or later with its venv module"
+        fault = f"{given} is not a {needed}" if given else f"No {needed} was found"
+        raise QgsProcessingException(f"{fault}. {_GET_PYTHON}")
+    return found
 
 
-def _install(base: str, folder: Path, feedback: Any) -> None:
-    pip = [pythons.python_in(folder), "-m", "pip", "install", "--no-input"]
+def _install(base: Python, folder: Path, feedback: Any) -> Cause | None:
+    """Make the environment, or return why that failed."""
+    python = pythons.python_in(folder)
     steps = {
-        f"Making an environment from {base}": [base, "-m", "venv", str(folder)],
-        "Downloading and installing": [*pip, f"{wheel()}[dask]"],
+        f"Making an environment from {base}": [base.path, "-m", "venv", str(folder)],
+        "Downloading and installing": [python, *_PIP, f"{wheel()}[dask]"],
+        "Trying it": [python, "-m", "potfield_inv", "--version"],
     }
     for number, (name, words) in enumerate(steps.items()):
         feedback.setProgressText(name)
         feedback.setProgress(100 * (number + 0.5) / len(steps))
+        log = []
         try:
             for line in lines_of(words, feedback.isCanceled):
                 feedback.pushConsoleInfo(line)
+                log.append(line)
         except Failed as error:
-            raise QgsProcessingException(
-                f"{name} failed; the log says why. If it is the network, check that pip can "
-                "reach PyPI from this machine, and set HTTPS_PROXY if it needs a proxy."
-            ) from error
+            return cause_in(log or [str(error)])
+    return None
 
 
-def _private_python(base: str, feedback: Any) -> str:
-    """An older environment stays in use until the new one works."""
-    home = pythons.private_folder()
-    folder = home / uuid.uuid4().hex[:8]
-    try:
-        _install(base, folder, feedback)
-        if not pythons.release_in(pythons.python_in(folder)):
-            raise QgsProcessingException(
-                f"potfield-inv was installed, but does not start in {base}. {_GET_PYTHON}"
-            )
-    except BaseException:
+def _private_python(bases: list[Python], feedback: Any) -> str:
+    """Each Python is tried in turn. An older environment stays in use until a new one works."""
+    home, faults = pythons.private_folder(), []
+    for base in bases:
+        folder = home / uuid.uuid4().hex[:8]
+        try:
+            cause = _install(base, folder, feedback)
+        except BaseException:
+            shutil.rmtree(folder, ignore_errors=True)
+            raise
+        if cause is None:
+            for older in set(home.iterdir()) - {folder}:
+                shutil.rmtree(older, ignore_errors=True)
+            return pythons.python_in(folder)
         shutil.rmtree(folder, ignore_errors=True)
-        raise
-    for older in set(home.iterdir()) - {folder}:
-        shutil.rmtree(older, ignore_errors=True)
-    return pythons.python_in(folder)
+        if not cause.lies_in_python:
+            raise QgsProcessingException(f"Set-up failed: {cause.text}.")
+        faults.append(f"{base} cannot be used: {cause.text}.")
+        feedback.pushInfo(faults[-1])
+    raise QgsProcessingException(" ".join([*faults, _GET_PYTHON]))
 
 
 class SetUp(QgsProcessingAlgorithm):
@@ -110,7 +123,7 @@ class SetUp(QgsProcessingAlgorithm):
         python = python and str(Path(shutil.which(python) or python).absolute())
         if not (python and pythons.release_in(python) == description()["release"]):
             try:
-                python = _private_python(_base(python), feedback)
+                python = _private_python(_bases(python), feedback)
             except Cancelled:
                 return {}
         pythons.remember(python)

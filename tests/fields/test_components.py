@@ -35,7 +35,8 @@ def test_magnetic_components(direction, magnetization):
     where = *nodes(), np.zeros(nodes()[0].shape)
     truth = hm.prism_magnetic(where, PRISMS, [STRENGTH * part for part in moment], "b")
     observed = noisy(magnetic(direction=direction, magnetization=magnetization), 0.002)
-    found = pfi.magnetic_components(observed + 58000, *direction)
+    total = observed.copy(data=observed.values + 58000)
+    found = pfi.magnetic_components(total, *direction)
     assert list(found) == ["b_e", "b_n", "b_u", "amplitude"]
     errors = [
         error(a, b)

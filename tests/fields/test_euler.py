@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from synthetic import CELL, ORIGIN, as_grid, nodes, noisy, ragged, rotated
 
 import potfield_inv as pfi
+from potfield_inv.fields.euler import _euler_fit
 
 SHAPE = (130, 170)
 
@@ -107,3 +108,11 @@ def test_a_dyke_and_a_contact(index, far_side):
     assert len(found)
     assert_allclose(found.depth, 300, rtol=0.1)
     assert_allclose(found.easting - ORIGIN[0], 3510, atol=50)
+
+
+def test_a_window_is_solved_as_by_harmonica():
+    x, y, field, *gradient = np.random.default_rng(0).normal(size=(6, 50))
+    theirs = hm.EulerDeconvolution(2).fit((x, y, 0 * x), (field, *gradient))
+    location, covariance = _euler_fit(x + 1j * y, field, gradient, 2)
+    assert location == pytest.approx(theirs.location_)
+    assert covariance == pytest.approx(theirs.covariance_[:3, :3])

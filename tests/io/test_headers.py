@@ -244,6 +244,16 @@ def test_icgem_height_unit_and_gaps(saved):
     assert (draped.upward == 120.5).all()
 
 
+@pytest.mark.parametrize("height", ["h_over_geoid", "h_over_ell"])
+@pytest.mark.parametrize("variable", [None, "gravity_earth"])
+def test_icgem_on_the_topography(saved, height, variable):
+    header = f"unit mgal\ngrid_format long_lat_value\nlongitude latitude {height} gravity_earth"
+    grid = pfi.read_grid(path := saved(icgem(header, "120.5")), variable=variable)
+    assert_array_equal(grid, VALUES)
+    assert grid.units == "mGal" and (grid.upward == 120.5).all()
+    assert "units" not in pfi.read_grid(path, variable=height).attrs
+
+
 @pytest.mark.parametrize(
     ("header", "cause"),
     [

@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import potfield_inv as pfi
+from potfield_inv.io import aseg
 
 DFN = """DEFN   ST=RECD,RT=COMM;RT:A4;COMMENTS:A76
 DEFN 1 ST=RECD,RT=DATA;RT:A4;LINE:A6:NAME=Line number
@@ -54,6 +55,31 @@ def test_names_widths_units_nulls_and_arrays(package, first, gap, name):
     assert_array_equal(spectrum, [[101, 102, 103], [np.nan, 5, 6], [7, np.nan, 9]])
     assert_array_equal(points.TMI, [58120, np.nan, 58130])
     assert (points.attrs["units"]["TMI"], points.attrs["unit"]) == ("nT", 1)
+
+
+@pytest.mark.parametrize(
+    ("gap", "mark"), [("", " *"), ("", "|"), ("", " END"), (" ", " *"), (",", ",")]
+)
+def test_a_mark_may_end_each_record(package, gap, mark):
+    rows = [[cell.replace(" ", "") if gap else cell for cell in row] for row in ROWS]
+    lines = [gap.join(row) + mark for row in rows]
+    assert_array_equal(package(lines).TMI, [58120, np.nan, 58130])
+    # The mark must not stand in for something that a record has lost.
+    damaged = lines[1].split(gap, 2)[2] if gap else lines[1][:12] + lines[1][13:]
+    with pytest.raises(ValueError, match="line 2 does not have"):
+        package([lines[0], damaged, lines[2]])
+
+
+def test_a_number_after_the_last_field_is_no_mark(package):
+    with pytest.raises(ValueError, match="belong together"):
+        package(["".join(row) + " 17.5" for row in ROWS])
+
+
+def test_records_are_the_same_in_batches(package, monkeypatch):
+    lines = ["".join(row) for row in ROWS] * 5
+    whole = package(lines)
+    monkeypatch.setattr(aseg, "_BATCH", 20)
+    assert package(lines).equals(whole)
 
 
 @pytest.mark.parametrize("kept", [5, -3])

@@ -12,6 +12,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import potfield_inv as pfi
+from potfield_inv.io import text
 
 VALUES = np.array([[1.5, 2.25, np.nan], [-4.5, 5.5, 60.5]])
 TEXTS = {
@@ -187,3 +188,12 @@ def test_named_columns_degrees_feet_and_zip(tmp_path):
 def test_ambiguous_or_broken_tables_name_the_cause(saved, table, cause):
     with pytest.raises(ValueError, match=re.escape(cause)):
         pfi.read_grid(saved(table))
+
+
+def test_short_numbers_count_for_more_than_their_bytes(saved, monkeypatch):
+    header = "ncols 200\nnrows 200\nxllcorner 0\nyllcorner 0\ncellsize 5\n"
+    path = saved(header + "12 " * 40_000)
+    # A string for each word takes more than this, though it is 15 times the file.
+    monkeypatch.setattr(text, "memory_bytes", lambda: 45 * 40_000)
+    with pytest.raises(ValueError, match="more text than can be parsed"):
+        pfi.read_grid(path)

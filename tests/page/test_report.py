@@ -35,7 +35,7 @@ def opened(browser):
     size = {"width": 1200, "height": 800}
     page, faults = browser.new_page(offline=True, viewport=size), []
     page.on("console", lambda said: faults.append(said.text))
-    page.on("pageerror", faults.append)
+    page.on("pageerror", lambda fault: faults.append(fault))
     page.on("request", lambda sent: sent.url.startswith("http") and faults.append(sent))
 
     def open_file(path):

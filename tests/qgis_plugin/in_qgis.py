@@ -109,6 +109,25 @@ class Scenes:
             name: self._run(name, **given) for name, given in json.loads(calls).items()
         }
 
+    def raster_formats(self):
+        """The extensions and the default one, by the methods of each QGIS. GDAL must agree."""
+        from osgeo import gdal
+
+        provider = self.application.processingRegistry().providerById("potfield")
+        pairs = provider.supportedOutputRasterLayerFormatAndExtensions()
+        known = [
+            extension
+            for name, extension in pairs
+            if extension in gdal.GetDriverByName(name).GetMetadataItem("DMD_EXTENSIONS")
+        ]
+        return {
+            "3": [
+                provider.supportedOutputRasterLayerExtensions(),
+                provider.defaultRasterFileExtension(),
+            ],
+            "4": [known, dict(pairs)[provider.defaultRasterFileFormat()]],
+        }
+
     def dialogs(self):
         provider = self.application.processingRegistry().providerById("potfield")
         return {

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -331,3 +332,51 @@ def test_set_up_takes_an_existing_python(qgis, survey, tmp_path):
     )
     own.run("potfield:set-up", PYTHON=sys.executable)
     assert "90 rows by 130 columns" in own.run("potfield:info", INPUT=survey)
+
+
+#: Stands in for a Python. Its pip prints some lines, and fails if there are any.
+STAND_IN = """#!/bin/sh
+case "$*" in
+  *ensurepip*) echo 3 {minor} ;;
+  "-m venv"*) mkdir -p "$3/bin" && cp "$0" "$3/bin/python" ;;
+  *"--only-binary :all:"*) printf '{said}'; test -z '{said}' ;;
+  *"pip install"*) echo "ERROR: Failed building wheel"; exit 1 ;;
+esac
+"""
+NO_WHEEL = "ERROR: No matching distribution found for pyfftw>=0.15\\n"
+RETRY = (
+    "WARNING: Retrying after connection broken by NewConnectionError: /simple/{}/\\n"
+)
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "outcome"),
+    [
+        (RETRY.format("numpy") + NO_WHEEL, "", "potfield-inv is ready"),
+        (NO_WHEEL, NO_WHEEL, r"pyfftw is not built for it.*Install Python 3\.13"),
+        (RETRY.format("pyfftw") + NO_WHEEL, "", "cannot reach PyPI"),
+        ("OSError: [Errno 28] No space left on device", "", "disk .* is full"),
+    ],
+    ids=["next", "no wheel", "no network", "no room"],
+)
+def test_set_up_tries_each_python_and_names_the_cause(
+    qgis, tmp_path, first, second, outcome
+):
+    own = Qgis(qgis.program, shutil.copytree(qgis.home, tmp_path / "home"))
+    for minor, said in ((11, first), (12, second)):
+        python = tmp_path / f"python3.{minor}"
+        python.write_text(STAND_IN.format(minor=minor, said=said))
+        python.chmod(0o755)
+    # Any real Python that is found must not reach the network.
+    variables = {"PATH": f"{tmp_path}:{own.environment['PATH']}", "PIP_NO_INDEX": "1"}
+    done = own.attempt("potfield:set-up", variables)
+    assert re.search(outcome, done.stdout), done.stdout
+    is_ready = done.returncode == 0
+    assert is_ready == ("ready" in outcome)
+    assert len(list((own.profile / "potfield-inv").iterdir())) == is_ready
+
+
+def test_qgis_3_and_4_are_told_of_the_same_formats(qgis):
+    formats = qgis.scene("raster_formats")
+    assert formats["3"] == formats["4"]
+    assert formats["3"] == [["tif", "nc", "ers", "asc", "gxf"], "tif"]

@@ -27,6 +27,7 @@ def test_the_zip_meets_the_repositorys_rules(plugin_zip):
     metadata.read_string(archive.read(f"{FOLDER}/metadata.txt").decode())
     general = metadata["general"]
     assert all(general[key] and "{" not in general[key] for key in REQUIRED.split())
+    assert "supportsQt6" not in general  # It is deprecated.
     assert general["version"] == pfi.__version__
     assert f"{FOLDER}/{general['icon']}" in names
 

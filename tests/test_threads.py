@@ -44,7 +44,7 @@ def comparable(made):
 def state_of_process():
     blas = [library["num_threads"] for library in threadpool_info()]
     cache = rasterio.env.get_gdal_config("GDAL_CACHEMAX")
-    return list(warnings.filters), warnings.showwarning, blas, cache
+    return set(warnings.filters), warnings.showwarning, blas, cache
 
 
 @pytest.fixture

@@ -101,16 +101,20 @@ def _turn(
     return _Turn(level, lattice.take(near), pattern, places)
 
 
-def _lags(covariance: Array, level: int) -> Array:
+def _lags(covariance: Array, level: int, reach: float) -> Array:
     """The covariance at every lag between two neighbours on a level, with zero lag midway."""
     lags = 2**level * (np.arange(_TABLE_SIDE) - _TABLE_SIDE // 2)
     rows, columns = covariance.shape
-    return covariance[np.ix_(lags % rows, lags % columns)].ravel()
+    is_near = abs(lags) <= reach
+    table = covariance[np.ix_(lags % rows, lags % columns)]
+    return (table * np.outer(is_near, is_near)).ravel()
 
 
-def _pattern_weights(turns: list[_Turn], covariance: Array) -> list[Array]:
+def _pattern_weights(
+    turns: list[_Turn], covariance: Array, reach: float
+) -> list[Array]:
     """For each turn, a row for each of its patterns. They are all solved together."""
-    tables = [_lags(covariance, level) for level in range(turns[-1].level + 1)]
+    tables = [_lags(covariance, level, reach) for level in range(turns[-1].level + 1)]
     # What lies off either end is uncorrelated.
     table = np.pad(np.concatenate(tables), 1)
     counts = [len(turn.places) for turn in turns]
@@ -130,15 +134,22 @@ def _pattern_weights(turns: list[_Turn], covariance: Array) -> list[Array]:
 
 
 def lattice_factor(
-    seen: Array, covariance: Array, spacing: Spacing, neighbours: int
+    seen: Array,
+    covariance: Array,
+    spacing: Spacing,
+    neighbours: int,
+    reach: float = np.inf,
 ) -> VecchiaFactor:
-    """The factor for the `seen` nodes. `covariance` is periodic, with lag zero first."""
+    """The factor for the `seen` nodes. `covariance` is periodic, with lag zero first.
+
+    It is taken to be zero beyond any `reach`, in nodes.
+    """
     count = np.count_nonzero(seen)
     number = np.full(seen.shape, -1, np.int32)
     number[seen] = np.arange(count)
     aspect = spacing[0] / spacing[1]
     turns = []
-    for level in range(int(max(seen.shape) - 1).bit_length()):
+    for level in range(int(min(max(seen.shape) - 1, reach)).bit_length()):
         lattice = np.pad(number[:: 2**level, :: 2**level], _REACH, constant_values=-1)
         for parity in _PARITIES:
             offsets = _candidates(parity, aspect, _CANDIDATES_EACH * neighbours)
@@ -147,8 +158,9 @@ def lattice_factor(
 
     members = np.zeros((count, neighbours + 1), np.int32)
     weights = np.zeros((count, neighbours + 1))
-    weights[0, 0] = covariance[0, 0] ** -0.5  # The corner node is on no level.
-    by_pattern = _pattern_weights(turns, covariance) if turns else []
+    # The nodes that are coarser than every level have no neighbours.
+    members[:, 0], weights[:, 0] = np.arange(count), covariance[0, 0] ** -0.5
+    by_pattern = _pattern_weights(turns, covariance, reach) if turns else []
     for turn, shared in zip(turns, by_pattern, strict=True):
         nodes = turn.members[:, 0]
         members[nodes] = turn.members

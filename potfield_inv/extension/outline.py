@@ -7,26 +7,19 @@ across the gaps. What it leaves unexplained is kriged from a band along the outl
 from dataclasses import replace
 
 import numpy as np
-import scipy
 
-from potfield_inv.base.numerics import ramp, rising
+from potfield_inv.base.numerics import ramp
 from potfield_inv.base.threads import together
 from potfield_inv.base.types import Array, Shape
 from potfield_inv.estimation.retry import with_more_noise
+from potfield_inv.extension.band import Band, band_of
 from potfield_inv.extension.kriging import CLOSELY, ENOUGH, Kriging, Prior
 from potfield_inv.extension.periodic import KRIGED_WHOLE
 from potfield_inv.fitting.model import SpectrumModel
 from potfield_inv.grids.sampling import COARSENING, SMALL_GRID, coarsen, is_large
 from potfield_inv.grids.wavenumbers import Wavenumbers
-from potfield_inv.spectral.fftw import fast_size, transform
+from potfield_inv.spectral.fftw import transform
 
-#: The band leaves wavelengths above this many nodes to the coarse copy. With fewer, it cannot
-#: follow what that gets wrong at the outline; with more, its solve is slow.
-_LONGEST = 48
-#: It reaches this many of the coarse copy's blocks inward. Any more adds nothing.
-_BAND = 2
-#: Its short wavelengths need fewer neighbours in the preconditioner.
-_NEIGHBOURS = 30
 #: A coarse copy with fewer blocks of data than this says too little.
 _FEWEST_BLOCKS = 100
 #: Inward of its own band, one node in this many each way is used. Fewer spoil the rim.
@@ -59,10 +52,10 @@ def predict_outline(
         return field, converged
     made, band = together(
         lambda: _background(coarse, _of_blocks(model), shape, residual.dtype),
-        lambda: _band_kriging(residual, model, shape),
+        lambda: Band(np.isfinite(residual), model, shape),
     )
     field, converged = made
-    return field, _join(field, residual, band) and converged
+    return field, band.join(residual, field) and converged
 
 
 def _background(
@@ -99,71 +92,22 @@ def _of_blocks(model: SpectrumModel) -> SpectrumModel:
 def _refine(coarse: Array, dtype: np.dtype) -> Array:
     """The smooth periodic array whose block means are `coarse`."""
     values = coarse.astype(dtype)
-    for axis in (0, 1):
-        size = COARSENING * values.shape[axis]
-        spectrum = np.moveaxis(transform("rfft", values, axis), axis, -1)
+    for _ in range(
+        2
+    ):  # Along the columns, and last along the rows, which lie in order.
+        size = COARSENING * len(values)
+        spectrum = transform("rfft", values.T)
         cycles = np.arange(spectrum.shape[-1]) / size
         undo_mean = np.sinc(cycles) / np.sinc(cycles * COARSENING) * COARSENING / size
         fade = ramp((0.5 - cycles * COARSENING) / _FADE)
         centres_to_nodes = np.exp(-1j * np.pi * cycles * (COARSENING - 1))
         spectrum *= undo_mean * fade * centres_to_nodes
-        values = np.moveaxis(transform("irfft", spectrum, length=size), -1, axis)
+        values = transform("irfft", spectrum, length=size)
     return values
-
-
-def _band(seen: Array) -> Array:
-    """The nodes with data near a blank or an edge; in whole blocks, so that many are alike."""
-    padded = np.pad(seen, [(0, -n % COARSENING) for n in seen.shape])
-    rows = np.asarray(padded.reshape(-1, COARSENING, padded.shape[1]).all(1))
-    is_full = rows.T.reshape(-1, COARSENING, len(rows)).all(1).T
-    inner = scipy.ndimage.minimum_filter(is_full, 2 * _BAND + 1, mode="constant")
-    inner = inner.repeat(COARSENING, 1).repeat(COARSENING, 0)
-    return seen & ~inner[: len(seen), : seen.shape[1]]
 
 
 def _thinned_inside(seen: Array) -> Array:
     """All the nodes of the band, and enough of the others to give the long wavelengths."""
-    used, sparse = _band(seen), np.s_[::_THINNING, ::_THINNING]
+    used, sparse = band_of(seen), np.s_[::_THINNING, ::_THINNING]
     used[sparse] = seen[sparse]
     return used
-
-
-def _unrolled(values: Array, length: int, period: int) -> Array:
-    """Rows that are periodic, with data in the first `length`, on a longer `period`.
-
-    The gap between the ends of the data fades out from each.
-    """
-    gap = values[length:]
-    if len(values) == period:
-        return values
-    out = np.zeros((period, values.shape[1]), values.dtype)
-    share = rising(len(gap))[:, None]
-    out[:length] = values[:length]
-    out[length : len(values)] = gap * (1 - share)
-    out[period - len(gap) :] += gap * share
-    return out
-
-
-def _band_kriging(values: Array, model: SpectrumModel, period: Shape) -> Kriging:
-    # Opposite edges of the data are kept the longest wavelength apart.
-    shape = tuple(
-        min(fast_size(n + _LONGEST), most)
-        for n, most in zip(values.shape, period, strict=True)
-    )
-    corner = 2 * np.pi / (_LONGEST * np.sqrt(model.spacing[0] * model.spacing[1]))
-    prior = Prior.of(model.levelled_at(max(corner, model.corner)), shape)
-    return Kriging(_band(np.isfinite(values)), prior, _NEIGHBOURS)
-
-
-def _join(background: Array, values: Array, band: Kriging) -> bool:
-    """Put `values` into the periodic `background`, and join the two smoothly.
-
-    Works in place, and returns whether the solve converged.
-    """
-    rows, columns = values.shape
-    core = background[:rows, :columns]
-    change, converged = band.predict(values - core, ENOUGH)
-    change = _unrolled(change.T, columns, background.shape[1]).T
-    background += _unrolled(change, rows, len(background))
-    np.copyto(core, values, where=np.isfinite(values))
-    return converged

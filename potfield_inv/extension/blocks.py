@@ -1,0 +1,114 @@
+"""Convolution with a short kernel, between some square blocks of a large periodic array.
+
+Two blocks at a given offset are related by one small matrix. So the work is a matrix product
+for each offset. It grows with the number of blocks, and not with the size of the array.
+"""
+
+import math
+from functools import cache, partial
+
+import numpy as np
+import scipy
+from numpy.typing import DTypeLike
+
+from potfield_inv.base.types import Array, Shape
+
+#: Nodes a side of a block. Smaller ones cost more to gather, and larger ones are mostly empty.
+_SIDE = 8
+
+#: For each offset, the numbers of the source blocks and of the target blocks that it joins.
+Pairs = list[tuple[Array, Array]]
+
+
+def full_blocks(flags: Array, side: int, shape: Shape) -> Array:
+    """For each block of an array of this `shape`, whether `flags` holds all over it."""
+    rows, columns = (n // side for n in flags.shape)
+    by_rows = np.asarray(
+        flags[: rows * side, : columns * side].reshape(rows, side, -1).all(1)
+    )
+    out = np.zeros([-(-n // side) for n in shape], bool)
+    out[:rows, :columns] = np.all([by_rows[:, n::side] for n in range(side)], axis=0)
+    return out
+
+
+def _matrices(kernel: Array, side: int) -> tuple[Array, Array]:
+    """The offsets, in blocks, that the kernel reaches across, and the matrix of each."""
+    reach = len(kernel) // 2
+    most = -(-reach // side)
+    padded = np.pad(kernel, (most + 1) * side - reach)
+    strides = len(padded), 1
+    offsets = np.argwhere(np.ones((2 * most + 1,) * 2)) - most
+    nodes = np.argwhere(np.ones((side, side))) @ strides
+    middles = padded.size // 2 + side * offsets @ strides
+    matrices = padded.take(middles[:, None, None] + (nodes - nodes[:, None]))
+    is_used = matrices.any(axis=(1, 2))
+    return offsets[is_used], matrices[is_used]
+
+
+def _pairs(sources: Array, targets: Array, offsets: Array) -> Pairs:
+    """Both are maps of the blocks, which are numbered in the order of `np.nonzero`."""
+    numbers = np.full(targets.shape, -1)
+    numbers[targets] = np.arange(np.count_nonzero(targets))
+    most = int(offsets.max())
+    numbers = np.pad(numbers, most, "wrap")
+    strides = numbers.shape[1], 1
+    places = (np.argwhere(sources) + most) @ strides
+    reached = (numbers.take(places + step) for step in offsets @ strides)
+    return [(np.flatnonzero(own >= 0), own[own >= 0]) for own in reached]
+
+
+class BlockConvolution:
+    """From weights at some `nodes`, given as rows and columns, of an array of this `period`.
+
+    The array's first corner has the data that are `seen`. The `kernel` is square, with lag
+    zero in its middle.
+    """
+
+    def __init__(
+        self, nodes: tuple[Array, Array], seen: Array, period: Shape, kernel: Array
+    ) -> None:
+        self._side = side = math.gcd(_SIDE, *period)
+        offsets, matrices = _matrices(kernel, side)
+        self._matrices = cache(partial(np.asarray, matrices))  # In each precision.
+        blocks, within = np.divmod(nodes, side)
+        sources = np.zeros([n // side for n in period], bool)
+        sources[tuple(blocks)] = True
+        numbers = np.cumsum(sources).reshape(sources.shape) - 1
+        self._count = np.count_nonzero(sources)
+        self._slots = (numbers[tuple(blocks)] * side + within[0]) * side + within[1]
+        self._among_data = _pairs(sources, sources, offsets)
+        is_near = scipy.ndimage.maximum_filter(
+            sources, 2 * offsets.max() + 1, mode="wrap"
+        )
+        self._targets = is_near & ~full_blocks(seen, side, period)
+        self._outward = _pairs(sources, self._targets, offsets)
+
+    @property
+    def multiplications(self) -> int:
+        """In one call of `at_data`."""
+        return sum(len(sources) for sources, _ in self._among_data) * self._side**4
+
+    def _convolve(
+        self, dtype: DTypeLike, weights: Array, pairs: Pairs, count: int
+    ) -> Array:
+        """A row for each of `count` target blocks."""
+        blocks = np.zeros((self._count, self._side**2), dtype)
+        blocks.put(self._slots, weights)
+        out = np.zeros((count, self._side**2), dtype)
+        for matrix, (sources, targets) in zip(
+            self._matrices(dtype), pairs, strict=True
+        ):
+            product = blocks.take(sources, 0) @ matrix
+            product += out.take(targets, 0)
+            out[targets] = product
+        return out
+
+    def at_data(self, dtype: DTypeLike, weights: Array) -> Array:
+        product = self._convolve(dtype, weights, self._among_data, self._count)
+        return product.take(self._slots).astype(float)
+
+    def add(self, weights: Array, field: Array) -> None:
+        side, count = self._side, np.count_nonzero(self._targets)
+        change = self._convolve(np.float64, weights, self._outward, count)
+        by_block = field.reshape(len(field) // side, side, -1, side).swapaxes(1, 2)
+        by_block[self._targets] += change.reshape(-1, side, side)

@@ -26,8 +26,9 @@ from potfield_inv.spectral.planar import PlanarSpectrum
 #: The band leaves wavelengths above this many nodes to the background, and its covariance
 #: reaches as far. With fewer, it cannot follow what the background gets wrong at the outline.
 _LONGEST = 48
-#: It reaches this many of the coarse copy's blocks inward. Any more adds nothing.
-_WIDTH = 2
+#: It reaches this many of the coarse copy's blocks further in than those that have a blank.
+#: Any more adds nothing.
+_WIDTH = 1
 #: Its short wavelengths need fewer neighbours in the preconditioner.
 _NEIGHBOURS = 30
 #: Transforms take as long for each node as this many multiplications between blocks. So they

@@ -69,11 +69,17 @@ class _Turn:
 
 
 def _turn(
-    lattice: Array, level: int, parity: tuple[int, int], offsets: Array, neighbours: int
+    lattice: Array,
+    has_data: Array,
+    level: int,
+    parity: tuple[int, int],
+    offsets: Array,
+    neighbours: int,
 ) -> _Turn | None:
-    """`lattice` numbers a level's nodes, and is −1 at blanks and `_REACH` nodes all round."""
-    width, has_data = lattice.shape[1], lattice >= 0
-    y, x = np.nonzero(has_data[parity[0] :: 2, parity[1] :: 2])
+    """`lattice` numbers a level's nodes, with a border of `_REACH` nodes that have no data."""
+    width = lattice.shape[1]
+    own_parity = has_data[parity[0] :: 2, parity[1] :: 2]
+    y, x = np.divmod(np.flatnonzero(own_parity), own_parity.shape[1])
     if not len(y):
         return None
     nodes = (2 * y + parity[0]) * width + 2 * x + parity[1]
@@ -145,15 +151,16 @@ def lattice_factor(
     It is taken to be zero beyond any `reach`, in nodes.
     """
     count = np.count_nonzero(seen)
-    number = np.full(seen.shape, -1, np.int32)
+    number = np.zeros(seen.shape, np.int32)
     number[seen] = np.arange(count)
     aspect = spacing[0] / spacing[1]
     turns = []
     for level in range(int(min(max(seen.shape) - 1, reach)).bit_length()):
-        lattice = np.pad(number[:: 2**level, :: 2**level], _REACH, constant_values=-1)
+        has_data = np.pad(seen[:: 2**level, :: 2**level], _REACH)
+        lattice = np.pad(number[:: 2**level, :: 2**level], _REACH)
         for parity in _PARITIES:
             offsets = _candidates(parity, aspect, _CANDIDATES_EACH * neighbours)
-            if turn := _turn(lattice, level, parity, offsets, neighbours):
+            if turn := _turn(lattice, has_data, level, parity, offsets, neighbours):
                 turns.append(turn)
 
     members = np.zeros((count, neighbours + 1), np.int32)

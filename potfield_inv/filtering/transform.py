@@ -51,7 +51,9 @@ class GridTransform:
 
     def kept(self) -> "GridTransform":
         """The same, transformed now for all the filters to come."""
-        return replace(self, kept_spectrum=self._spectrum())
+        spectrum = self._spectrum()
+        spectrum.coefficients()  # From now on it is only read, so threads may share it.
+        return replace(self, kept_spectrum=spectrum)
 
     def _spectrum(self) -> PlanarSpectrum:
         if self.kept_spectrum:

@@ -100,18 +100,21 @@ def plan(kind: str, length: int, batch: int, dtype: DTypeLike) -> Iterator[Any]:
     _idle.append(entry)
 
 
-def transform(kind: str, values: Array, axis: int = -1, length: int = 0) -> Array:
+def transform(
+    kind: str, values: Array, axis: int = -1, length: int = 0, in_place: bool = False
+) -> Array:
     """Transform along one axis, with FFTW's scaling: no factor in either direction.
 
     `length` is the length of the real output of "irfft"; a shorter spectrum is
-    completed with zeros.
+    completed with zeros. `in_place` saves memory, for an "fft" along the rows of a 2-D array.
     """
     moved = np.moveaxis(values, axis, -1)
     lines = moved.reshape(-1, moved.shape[-1])
     length = length or lines.shape[1]
     is_complex = kind in ("fft", "ifft", "rfft")
     dtype = (complex_type if is_complex else precision)(values.dtype)
-    out = np.empty((len(lines), length // 2 + 1 if kind == "rfft" else length), dtype)
+    width = length // 2 + 1 if kind == "rfft" else length
+    out = lines if in_place else np.empty((len(lines), width), dtype)
     batch = batch_size(length, len(lines), dtype)
 
     def work(block: slice) -> None:

@@ -58,7 +58,7 @@ class PlanarSpectrum:
     def coefficients(self) -> Array:
         """The half spectrum, one column a line: numpy.fft.rfft2, transposed."""
         if not self._columns_done:
-            self._half = fftw.transform("fft", self._half)
+            self._half = fftw.transform("fft", self._half, in_place=True)
             self._columns_done = True
         return self._half
 

@@ -2,12 +2,15 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from potfield_inv.base.lazy import computed, extra
 from potfield_inv.base.numerics import ramp
+from potfield_inv.base.threads import over_rows
 from potfield_inv.base.types import Array, Shape
 from potfield_inv.extension.periodic import PeriodicGrid
 from potfield_inv.filtering.operation import Plan, unchanged
@@ -24,6 +27,8 @@ from potfield_inv.spectral.fftw import irfft2, rfft2
 #: The half width, in coarse cells, and Kaiser's β of the interpolating sinc. Together they
 #: keep its ripple near 1e-6, which a gain of 1000 leaves harmless.
 _HALF_WIDTH, _KAISER_BETA = 14, 13
+#: Coarse cells that are interpolated in one product: few, as most of its matrix is zero.
+_RUN = 16
 #: The copy is made no coarser than leaves this many nodes a side.
 _NARROWEST = 32
 #: In cycles a coarse cell: the copy holds nothing beyond the first, which is well clear of
@@ -51,6 +56,21 @@ class CoarseCopy:
         return (-on_blocks).add(self.values)
 
 
+@cache
+def _sinc_weights(factor: int) -> Array:
+    """For each node in a run of coarse cells, the weights of the cells in and beside the run.
+
+    A windowed sinc adds no short wavelengths for a filter to amplify.
+    """
+    place = (np.arange(_RUN * factor) - (factor - 1) / 2) / factor
+    offset = (
+        place[:, None] - np.arange(-_HALF_WIDTH, _RUN + _HALF_WIDTH)
+    ) / _HALF_WIDTH
+    window = np.i0(_KAISER_BETA * np.sqrt(np.maximum(1 - offset**2, 0)))
+    weights = np.sinc(offset * _HALF_WIDTH) * window * (abs(offset) < 1)
+    return weights / weights.sum(1, keepdims=True)
+
+
 @dataclass(frozen=True)
 class Background:
     """A plane plus a smooth periodic field, to be interpolated to the grid's nodes."""
@@ -58,27 +78,20 @@ class Background:
     plane: Plane
     coarse: CoarseCopy
 
-    def _weights(self, first: int, length: int) -> tuple[Array, Array]:
-        """The coarse nodes that a run of nodes draws on, and the weights of each.
-
-        A windowed sinc adds no short wavelengths for a filter to amplify.
-        """
-        factor = self.coarse.factor
-        place = (first + np.arange(length) - (factor - 1) / 2) / factor
-        near = np.arange(
-            int(place[0]) - _HALF_WIDTH - 1, int(place[-1]) + _HALF_WIDTH + 2
-        )
-        offset = (place[:, None] - near) / _HALF_WIDTH
-        window = np.i0(_KAISER_BETA * np.sqrt(np.maximum(1 - offset**2, 0)))
-        weights = np.sinc(offset * _HALF_WIDTH) * window * (abs(offset) < 1)
-        return near, weights / weights.sum(1, keepdims=True)
-
     def window(self, start: Shape, shape: Shape) -> Array:
-        rows, row_weights = self._weights(start[0], shape[0])
-        columns, column_weights = self._weights(start[1], shape[1])
-        period = self.coarse.values.shape
-        near = self.coarse.values[np.ix_(rows % period[0], columns % period[1])]
-        values = row_weights @ near @ column_weights.T
+        factor, period = self.coarse.factor, self.coarse.values.shape
+        weights = _sinc_weights(factor)
+        first, skipped = np.divmod(start, factor)
+        runs = -(-(skipped + shape) // (_RUN * factor))
+        near = (
+            np.arange(cell - _HALF_WIDTH, cell + count * _RUN + _HALF_WIDTH) % size
+            for cell, count, size in zip(first, runs, period, strict=True)
+        )
+        values = self.coarse.values[np.ix_(*near)]
+        for skip, length in zip(skipped[::-1], shape[::-1], strict=True):
+            by_run = sliding_window_view(values.T, weights.shape[1], axis=0)[::_RUN]
+            values = (weights @ by_run.swapaxes(1, 2)).reshape(-1, len(values))
+            values = values[skip : skip + length]
         return self.plane.starting_at(*start).add(values, values)
 
 
@@ -92,7 +105,16 @@ class LongWaves:
     factor: int
 
     def background(self, plane: Plane, response: Response = unchanged) -> Background:
-        values = irfft2(self.spectrum * response(self.wavenumbers), self.columns)
+        k, filtered = self.wavenumbers, np.zeros_like(self.spectrum)
+        held = np.s_[: math.ceil(_HIGHEST_CYCLES * self.columns) + 1]
+
+        def multiply(rows: slice) -> None:
+            if self.spectrum[rows].any():
+                gain = response(Wavenumbers(k.y[rows], k.x[:, held], k.rotation))
+                filtered[rows, held] = self.spectrum[rows, held] * gain
+
+        over_rows(multiply, filtered.shape)
+        values = irfft2(filtered, self.columns)
         return Background(plane, CoarseCopy(values, self.factor))
 
 

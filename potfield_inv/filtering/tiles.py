@@ -29,12 +29,14 @@ from potfield_inv.filtering.long_waves import (
     long_waves,
 )
 from potfield_inv.filtering.operation import Filter, Plan
-from potfield_inv.filtering.whole import extend_whole
+from potfield_inv.filtering.whole import WholeGrid, extend_whole
 from potfield_inv.filtering.wiener import Wiener
 from potfield_inv.fitting.fit import Fit
 from potfield_inv.fitting.split import Split
 from potfield_inv.grids.checked import CheckedGrid
 from potfield_inv.grids.plane import Plane
+from potfield_inv.grids.sampling import COARSENING
+from potfield_inv.spectral.fftw import fast_size
 
 #: What the coarse copy leaves holds no wavelength longer than this many of its cells.
 _LONGEST_LEFT = 6
@@ -43,8 +45,8 @@ _OVERLAP_CELLS, _OVERLAP_DISTANCES = 16, 4
 #: Nodes a side of a tile: a smaller one is mostly overlap, and a larger one takes memory.
 _TILE_SIDES = (512, 1536)
 
-#: What is done to each tile of the residual, given the fit and the plan for extending it.
-TileWork = Callable[[CheckedGrid, Fit, Plan], Array]
+#: What is done to each tile of the residual, once that is extended.
+TileWork = Callable[[WholeGrid], Array]
 
 
 @dataclass(frozen=True)
@@ -67,6 +69,15 @@ class _TileTask:
     #: Dask runs a tile on a thread of its own, which does not know the caller's audience.
     audience: Audience = field(default_factory=current)
 
+    def _extended(self, residual: Array) -> WholeGrid:
+        """Nothing in it reaches further than the overlap, so no margin need be wider."""
+        rows, columns = (
+            fast_size(n + self.overlap, 2 * COARSENING) for n in residual.shape
+        )
+        return extend_whole(
+            self.template.part(residual), self.fit, self.plan, (rows, columns)
+        )
+
     def __call__(self, block: Array, block_id: tuple[int, int]) -> Array:
         first, end, start = (np.zeros(2, int) for _ in range(3))
         for axis, (limits, number) in enumerate(
@@ -78,8 +89,7 @@ class _TileTask:
         with use_workers(1), listening(None), self.audience.attending():
             residual = block - self.before.window(tuple(start), block.shape)
             if np.isfinite(residual).any():
-                tile = self.template.part(residual.astype(block.dtype))
-                done = self.work(tile, self.fit, self.plan)
+                done = self.work(self._extended(residual.astype(block.dtype)))
             else:
                 done = np.full(block.shape, self.if_empty)
             background = self.after.window(tuple(first), tuple(end - first))
@@ -122,19 +132,14 @@ class TiledGrid(ExtendedGrid):
     margins: PeriodicGrid | None
 
     def apply(self, filter: Filter) -> Array:
-        def work(tile: CheckedGrid, fit: Fit, plan: Plan) -> Array:
-            return extend_whole(tile, fit, plan).apply(filter)
-
-        return self.in_tiles(work, filter)
+        return self.in_tiles(lambda tile: tile.apply(filter), filter)
 
     def adapt(self, wiener: Wiener) -> "TiledBlend":
         return TiledBlend(self, wiener)
 
     def filled(self) -> Array:
-        def work(tile: CheckedGrid, fit: Fit, plan: Plan) -> Array:
-            if not tile.has_blanks:
-                return tile.values
-            return extend_whole(tile, fit, plan).filled()
+        def work(tile: WholeGrid) -> Array:
+            return tile.filled() if tile.grid.has_blanks else tile.grid.values
 
         values = self.grid.values
         fill = self.in_tiles(work, Filter(), if_empty=0)
@@ -211,8 +216,8 @@ class TiledBlend:
     def apply(self, after: Filter) -> Array:
         wiener = self.wiener  # The work goes to other processes; the grid must not.
 
-        def work(tile: CheckedGrid, fit: Fit, plan: Plan) -> Array:
-            adapted = extend_whole(tile, fit, plan).adapt(wiener)
+        def work(tile: WholeGrid) -> Array:
+            adapted = tile.adapt(wiener)
             warn_of_rescue(adapted.rescued)
             return adapted.apply(after)
 

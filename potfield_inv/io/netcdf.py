@@ -72,6 +72,12 @@ def opened(path: Path, mode: str = "r") -> Iterator[Any]:
             yield store
 
 
+def dataset_in(store: Any) -> xr.Dataset:
+    """The engine is named, or xarray would load every engine that is installed."""
+    engine = xr.backends.StoreBackendEntrypoint
+    return xr.open_dataset(store, engine=engine, **cf.OPEN_OPTIONS)
+
+
 def _save(dataset: xr.Dataset, path: Path) -> None:
     dataset = dataset.compute()  # Its chunks may themselves be read from netCDF.
     with opened(path, "w") as store:
@@ -88,7 +94,7 @@ def read(path: Path, variable: str | None, chunks: int | None = None) -> xr.Data
     import netCDF4
 
     with opened(path) as store:
-        dataset = xr.open_dataset(store, **cf.OPEN_OPTIONS)
+        dataset = dataset_in(store)
         check_whole(path, dataset)
         if {"x_range", "y_range", "dimension", "z"} <= set(dataset.variables):
             return _old_gmt(dataset)

@@ -11,8 +11,7 @@ import xarray as xr
 
 from potfield_inv.base.types import Array
 from potfield_inv.grids.crs import crs_of, is_grid_mapping
-from potfield_inv.io import cf
-from potfield_inv.io.netcdf import check_whole, opened
+from potfield_inv.io.netcdf import check_whole, dataset_in, opened
 
 
 def _plain(variable: xr.Variable) -> Array:
@@ -77,7 +76,7 @@ def _columns(dataset: xr.Dataset) -> dict[str, Array]:
 def read_table(path: Path) -> pd.DataFrame:
     """The table's attributes hold the columns' `units`, and the `crs`."""
     with opened(path) as store:
-        dataset = xr.open_dataset(store, **cf.OPEN_OPTIONS)
+        dataset = dataset_in(store)
         check_whole(path, dataset)
         if len(columns := _columns(dataset)) < 2:
             raise ValueError(

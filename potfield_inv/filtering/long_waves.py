@@ -88,8 +88,10 @@ class Background:
             for cell, count, size in zip(first, runs, period, strict=True)
         )
         values = self.coarse.values[np.ix_(*near)]
+        # Along the rows, and then along the columns.
         for skip, length in zip(skipped[::-1], shape[::-1], strict=True):
-            by_run = sliding_window_view(values.T, weights.shape[1], axis=0)[::_RUN]
+            turned = np.ascontiguousarray(values.T)
+            by_run = sliding_window_view(turned, weights.shape[1], axis=0)[::_RUN]
             values = (weights @ by_run.swapaxes(1, 2)).reshape(-1, len(values))
             values = values[skip : skip + length]
         return self.plane.starting_at(*start).add(values, values)

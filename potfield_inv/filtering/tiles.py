@@ -43,7 +43,7 @@ _LONGEST_LEFT = 6
 #: Tiles overlap by this many coarse cells, or this many distances, whichever is more.
 _OVERLAP_CELLS, _OVERLAP_DISTANCES = 16, 4
 #: Nodes a side of a tile: a smaller one is mostly overlap, and a larger one takes memory.
-_TILE_SIDES = (512, 1536)
+_TILE_SIDES = (512, 2048)
 
 #: What is done to each tile of the residual, once that is extended.
 TileWork = Callable[[WholeGrid], Array]
@@ -117,9 +117,18 @@ def _surrounded(margins: PeriodicGrid, width: int) -> Any:
     return join([below, join([left, values, right], axis=1), above])
 
 
-def _tile_limits(length: int, chunk: int, overlap: int) -> Array:
-    side = max(int(np.clip(chunk, *_TILE_SIDES)), 2 * overlap)
-    return np.linspace(0, length, max(length // side, 1) + 1).astype(int)
+def _tile_limits(chunks: tuple[int, ...], overlap: int, outset: int) -> Array:
+    """Along one axis of a grid that has `outset` more nodes at each end.
+
+    Tiles meet where chunks do. A tile that lay across two chunks would be computed for each.
+    """
+    least = min(max(_TILE_SIDES[0], 2 * overlap), sum(chunks))
+    most = max(_TILE_SIDES[1], 2 * least)
+    limits = [0]
+    for size in extra("dask.array").overlap.ensure_minimum_chunksize(least, chunks):
+        count = -(-size // most)
+        limits += [limits[-1] + size * part // count for part in range(1, count + 1)]
+    return np.array([-outset, *limits[1:-1], limits[-1] + outset])
 
 
 @dataclass(frozen=True)
@@ -165,8 +174,7 @@ class TiledGrid(ExtendedGrid):
         if self.margins:
             outset = min(overlap, len(self.margins.top), self.margins.right.shape[1])
             source = _surrounded(self.margins, outset)
-        row_limits = _tile_limits(source.shape[0], values.chunksize[0], overlap)
-        column_limits = _tile_limits(source.shape[1], values.chunksize[1], overlap)
+        rows, columns = (_tile_limits(each, overlap, outset) for each in values.chunks)
         plane = self.filtered_plane(filter)
         task = _TileTask(
             work,
@@ -175,7 +183,7 @@ class TiledGrid(ExtendedGrid):
             plan=Plan("edge" if outset else self.plan.padding, detrend=False),
             before=self.long_waves.background(self.plane),
             after=self.long_waves.background(plane, filter.response),
-            limits=(row_limits - outset, column_limits - outset),
+            limits=(rows, columns),
             overlap=overlap,
             if_empty=if_empty,
         )

@@ -1,8 +1,12 @@
 """Telling a Dask array from one in memory, without importing Dask."""
 
 import importlib
+import sys
+from contextlib import suppress
 from types import ModuleType
 from typing import Any
+
+from potfield_inv.base.threads import worker_count
 
 
 def is_lazy(values: Any) -> bool:
@@ -17,6 +21,14 @@ def extra(module: str) -> ModuleType:
         raise ValueError(
             f"This needs {module.split('.')[0]}. Install potfield-inv with its 'dask' extra."
         ) from None
+
+
+def dask_threads() -> int:
+    """Those of the cluster, if a client is open; and otherwise those of this process."""
+    if distributed := sys.modules.get("distributed"):
+        with suppress(ValueError):
+            return sum(distributed.default_client().nthreads().values())
+    return extra("dask").config.get("num_workers", None) or worker_count()
 
 
 def computed(*values: Any) -> tuple[Any, ...]:

@@ -87,13 +87,18 @@ class _TileTask:
             start[axis] = max(first[axis] - self.overlap, limits[0])
         core = tuple(map(slice, first - start, end - start))
         with use_workers(1), listening(None), self.audience.attending():
-            residual = block - self.before.window(tuple(start), block.shape)
+            residual = np.subtract(
+                block,
+                self.before.window(tuple(start), block.shape),
+                out=np.empty_like(block),
+            )
             if np.isfinite(residual).any():
-                done = self.work(self._extended(residual.astype(block.dtype)))
+                done = self.work(self._extended(residual))
             else:
                 done = np.full(block.shape, self.if_empty)
-            background = self.after.window(tuple(first), tuple(end - first))
-            return (done[core] + background).astype(block.dtype)
+            whole = self.after.window(tuple(first), tuple(end - first))
+            whole += done[core]
+            return whole.astype(block.dtype, copy=False)
 
 
 def _run(block: Array, task: _TileTask, block_id: tuple[int, int]) -> Array:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from potfield_inv.base.lazy import is_lazy
+from potfield_inv.base.lazy import dask_threads, is_lazy
 from potfield_inv.base.progress import report
 from potfield_inv.base.types import Array, Spacing
 from potfield_inv.grids.blanks import extremes, float_type
@@ -26,8 +26,9 @@ from potfield_inv.grids.units import DEGREES, same_unit, unit_name
 
 #: The tag that holds the coordinates' unit where no CRS does.
 UNIT_TAG = "coordinate_units"
-#: A lazy grid is computed and written about this many nodes at a time.
-_PIECE = 2**24
+#: A lazy grid is computed and written in pieces. Each has about this many nodes for each of
+#: Dask's threads, which are counted within these limits.
+_NODES_EACH, _THREADS = 2**22, (2, 16)
 _PROJECTED = {
     "northing": {"standard_name": "projection_y_coordinate"},
     "easting": {"standard_name": "projection_x_coordinate"},
@@ -252,9 +253,10 @@ def pieces(values: Any) -> Iterator[tuple[tuple[slice, slice], Array]]:
                 limits.append(end)
         return [slice(*pair) for pair in pairwise(limits)]
 
-    tall = max(2048, _PIECE / values.shape[1])
+    piece = _NODES_EACH * np.clip(dask_threads(), *_THREADS)
+    tall = max(2048, piece / values.shape[1])
     for rows in runs(values.chunks[0], tall):
-        for columns in runs(values.chunks[1], _PIECE / (rows.stop - rows.start)):
+        for columns in runs(values.chunks[1], piece / (rows.stop - rows.start)):
             done = (
                 rows.start + (rows.stop - rows.start) * columns.start / values.shape[1]
             )

@@ -15,7 +15,13 @@ from potfield_inv.base.numerics import TINY
 from potfield_inv.base.types import Array
 from potfield_inv.defects.findings import random_errors
 from potfield_inv.estimation.least_squares import EffectsLikelihood, NormalEquations
-from potfield_inv.estimation.variances import belief_in, fit_best_model, fit_variances
+from potfield_inv.estimation.variances import (
+    DOUBTED,
+    belief_in,
+    fit_best_model,
+    fit_variances,
+    promised_gain,
+)
 
 #: The line spacings that are tried, in steps of the profile. The first gives each row its own.
 _SPACINGS = np.r_[1, np.geomspace(1.5, 12, 20)]
@@ -25,6 +31,9 @@ _DEPTHS = np.geomspace(0.8, 30, 30)
 #: A dyke has no drift, unless it ends in the map. Its drift then has this share of the variance
 #: of its offset.
 _GEOLOGY_DRIFT = 0.3
+#: Lines are fitted, which is slow, only if they promise this much log likelihood. The promise
+#: can fall short of the true gain.
+_WORTH_FITTING = DOUBTED / 2
 
 
 @dataclass(frozen=True)
@@ -49,8 +58,11 @@ def _line_spectra(wavenumbers: Array, spacing: float) -> Array:
     return np.kron(np.eye(2), response[:, None] ** 2)
 
 
-def stripes_in(equations: NormalEquations, wavenumbers: Array) -> Stripes:
-    """From the equations of waves with these `wavenumbers`, in radians a step."""
+def stripes_in(equations: NormalEquations, wavenumbers: Array) -> Stripes | None:
+    """From the equations of waves with these `wavenumbers`, in radians a step.
+
+    None if geology alone explains them.
+    """
     lines = np.hstack([_line_spectra(wavenumbers, spacing) for spacing in _SPACINGS])
     layers = np.exp(-2 * np.outer(wavenumbers, _DEPTHS))
     spectra = np.hstack([lines, np.kron([[1, 1], [0, _GEOLOGY_DRIFT]], layers)])
@@ -65,6 +77,8 @@ def stripes_in(equations: NormalEquations, wavenumbers: Array) -> Stripes:
     geology, geology_cost = fit_variances(
         likelihood, usual * is_geology, free=is_geology
     )
+    if promised_gain(likelihood, geology, by_spacing | is_geology) < _WORTH_FITTING:
+        return None
     only_lines, lines_cost = fit_best_model(likelihood, geology, by_spacing)
     both, cost = fit_best_model(likelihood, only_lines, by_spacing | is_geology)
     # Scoring can stop short on a very sharp profile, so geology gets a second start.

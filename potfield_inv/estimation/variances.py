@@ -4,7 +4,7 @@ The covariance is C = Σ θᵢ·Kᵢ, and no θᵢ may be negative. Each step of
 non-negative least-squares solve. A component that the data do not show gets a variance of zero.
 """
 
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 import scipy
@@ -51,10 +51,17 @@ def _without_negative_part(information: Array) -> Array:
     return vectors * values.clip(0) @ vectors.T * scales
 
 
+class _Step(NamedTuple):
+    variances: Array
+    model: int
+    #: In the log likelihood, if that were quadratic.
+    gain: float
+
+
 def _scoring_step(
     likelihood: Likelihood, variances: Array, least: Array | float, models: Array
-) -> tuple[Array, int]:
-    """Where a whole step leads, in the model that promises most; and that model's number.
+) -> _Step:
+    """A whole step, in the model that promises most.
 
     Each row of `models` says which variances are free.
     """
@@ -65,7 +72,17 @@ def _scoring_step(
     for aim, free in zip(aims, models, strict=True):
         aim[free] = non_negative_solve(information[free][:, free], right[free])
     best = int(np.argmax(aims @ right))
-    return least + aims[best], best
+    change = least + aims[best] - variances
+    gain = -change @ (gradient + information @ change / 2)
+    return _Step(least + aims[best], best, float(gain))
+
+
+def promised_gain(likelihood: Likelihood, variances: Array, models: Array) -> float:
+    """What the best of these `models` would add to the log likelihood, by Rao's score test.
+
+    It needs no fit, and is near the true gain if that is small.
+    """
+    return _scoring_step(likelihood, variances, 0, models).gain
 
 
 def fit_variances(
@@ -82,7 +99,10 @@ def fit_variances(
     variances = np.maximum(start, least)
     cost = likelihood.cost(variances)
     for _ in range(_MOST_STEPS if free.any() else 0):
-        aim, before = _scoring_step(likelihood, variances, least, free[None])[0], cost
+        aim, before = (
+            _scoring_step(likelihood, variances, least, free[None]).variances,
+            cost,
+        )
         for share in _STEP_SHARES:
             trial = (1 - share) * variances + share * aim
             if (trial_cost := likelihood.cost(trial)) < cost:
@@ -103,7 +123,7 @@ def fit_best_model(
     """
     fits: dict[int, tuple[Array, float]] = {}
     while True:
-        aim, number = _scoring_step(likelihood, start, 0, models)
+        aim, number, _ = _scoring_step(likelihood, start, 0, models)
         if number in fits:
             return min(fits.values(), key=lambda fit: fit[1])
         fits[number] = fit_variances(likelihood, aim, free=models[number])

@@ -112,7 +112,8 @@ def _nearest_readings(values: Array, narrow: Array) -> Array:
     places = np.argwhere(narrow)
     found = np.full(len(places), np.nan)
     for offset in offsets[np.argsort(np.hypot(*offsets.T), kind="stable")]:
-        missing = np.isnan(found)
+        if not (missing := np.isnan(found)).any():
+            break
         beside = (places[missing] + offset).clip(0, np.subtract(values.shape, 1))
         found[missing] = values[tuple(beside.T)]
     return found

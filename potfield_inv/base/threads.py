@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
-from functools import cache
+from functools import cache, partial
 from numbers import Integral
 from typing import Any, TypeVar
 
@@ -36,10 +36,31 @@ def _blas() -> Any:
     return ThreadpoolController()
 
 
-#: Our matrices are small, and idle BLAS threads spin on the cores that the transforms need.
-_serial_blas = SharedSetting(
-    lambda: _blas().limit(limits=1, user_api="blas").restore_original_limits
-)
+def _in_passing_thread(work: Callable[[], Result]) -> Result:
+    with ThreadPoolExecutor(1) as pool:
+        return pool.submit(work).result()
+
+
+def _limit_blas_for_all() -> Callable[[], object]:
+    """threadpoolctl leaves OpenBLAS to the last thread that set it, for as long as that lives.
+
+    Our first call and our last may be in different threads, so neither of them sets it.
+    """
+    limiter = _in_passing_thread(partial(_blas().limit, limits=1, user_api="blas"))
+    return partial(_in_passing_thread, limiter.restore_original_limits)
+
+
+_blas_limit = SharedSetting(_limit_blas_for_all)
+
+
+@contextmanager
+def _serial_blas() -> Iterator[None]:
+    """Our matrices are small, and idle BLAS threads spin on the cores that the transforms need.
+
+    Some kinds of BLAS have one limit for the process, and others have one for each thread.
+    """
+    with _blas_limit, _blas().limit(limits=1, user_api="blas"):
+        yield
 
 
 @contextmanager
@@ -70,7 +91,7 @@ def use_workers(workers: int | None) -> Iterator[None]:
         )
     token = _workers.set(workers or _workers.get())
     try:
-        with _serial_blas, _helpers():
+        with _serial_blas(), _helpers():
             yield
     finally:
         _workers.reset(token)

@@ -1,11 +1,26 @@
+from concurrent.futures import ThreadPoolExecutor
+
 import pytest
-from hypothesis import strategies as st
+from threadpoolctl import threadpool_info
 
 from potfield_inv.base.threads import parallel_map, use_workers
-
-shapes = st.tuples(st.integers(1, 40), st.integers(2, 40))
 
 
 def test_an_error_in_a_thread_reaches_the_caller():
     with use_workers(3), pytest.raises(ZeroDivisionError):
         parallel_map(lambda n: 1 / n, [3, 2, 1, 0, 5])
+
+
+def test_blas_is_held_and_let_go_by_calls_that_overlap_in_two_threads():
+    def limits():
+        return [i["num_threads"] for i in threadpool_info() if i["user_api"] == "blas"]
+
+    with use_workers(None):
+        pass
+    before, second = limits(), use_workers(None)
+    with ThreadPoolExecutor(1) as other:
+        with use_workers(None):
+            other.submit(second.__enter__).result()
+        assert set(other.submit(limits).result()) == {1}
+        other.submit(second.__exit__, None, None, None).result()
+        assert limits() == before

@@ -3,17 +3,20 @@ PYTHON ?= python3
 VENV ?= .venv
 SCRIPTS := $(if $(filter Windows_NT,$(OS)),Scripts,bin)
 BIN := $(VENV)/$(SCRIPTS)
-PYTEST := -m pytest -n auto --maxprocesses 4
+PYTEST := -m pytest -n auto --maxprocesses 4 --dist loadfile
 # The tests to run, as in `make test TESTS=tests/io`.
 TESTS ?=
 
-.PHONY: demo test oldest lint docs bench qgis snapshot clean
+.PHONY: demo test test-slow oldest lint docs bench qgis snapshot clean
 
 demo: $(VENV)/.has-core
 	$(BIN)/python -m potfield_inv demo --force
 
 test: $(VENV)/.has-test
-	$(BIN)/python $(PYTEST) $(TESTS)
+	$(BIN)/python $(PYTEST) -m "not slow" $(TESTS)
+
+test-slow: $(VENV)/.has-test
+	$(BIN)/python $(PYTEST) -m slow $(TESTS)
 
 oldest:
 	$(PYTHON) -m venv --clear $(VENV)-oldest

@@ -63,6 +63,7 @@ def test_every_public_function_is_tried():
     assert all(f"plot.{name}" in source for name in pfi.plot.__all__)
 
 
+@pytest.mark.slow
 def test_a_pool_gives_the_same_answers_and_warnings(tmp_path, frequent_switches):
     own = threading.local()
 

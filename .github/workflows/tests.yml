@@ -58,5 +58,5 @@ jobs:
           py -3.13 -m venv .venv
           .venv\Scripts\python -m pip install --prefer-binary -e ".[test]"
           .venv\Scripts\python -m potfield_inv demo --force
-          .venv\Scripts\python -m pytest -n auto
+          .venv\Scripts\python -m pytest -n auto -m "not slow"
           .venv\Scripts\python qgis_plugin\build.py

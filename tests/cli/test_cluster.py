@@ -16,6 +16,7 @@ import potfield_inv as pfi
 POSIX_ONLY = pytest.mark.skipif(os.name == "nt", reason="Ctrl-C cannot be sent")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fault", "status", "cause"),
     [

@@ -64,6 +64,7 @@ def test_info_and_spectrum(run, survey):
     assert Path("s.svg").exists()
 
 
+@pytest.mark.slow
 def test_demo_reports_a_small_error_and_keeps_an_older_figure(run):
     Path("demo.png").write_text("mine")
     status, out, _ = run("demo")
@@ -164,6 +165,7 @@ def test_uncertainty_sweep_and_depths(run, survey):
     assert "wavelengths" in run("source-depths in.nc")[1]
 
 
+@pytest.mark.slow
 def test_drape_and_interface(run):
     height = as_grid(100 + 80 * np.sin(nodes()[0] / 600), units="m")
     xr.Dataset({"g": noisy(gravity(height.values)), "height": height}).to_netcdf("d.nc")
@@ -175,6 +177,7 @@ def test_drape_and_interface(run):
     assert pfi.read_grid("z.nc").units == "m"
 
 
+@pytest.mark.slow
 def test_gridding_lines_in_degrees(run):
     east, north = (along[::4].ravel() for along in nodes())
     lon, lat = pyproj.Proj(32754)(east + 4.5e5, north + 7.5e6, inverse=True)

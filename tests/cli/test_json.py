@@ -23,6 +23,7 @@ def events(run, line):
     return status, found
 
 
+@pytest.mark.slow
 def test_a_continuation_tells_its_progress_warnings_and_figures(run):
     grid = noisy(magnetic())
     pfi.write_grid(grid, "é.nc")

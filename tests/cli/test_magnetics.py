@@ -44,6 +44,7 @@ def test_several_grids_go_to_one_netcdf(run, chunks):
         assert (found.units, "spatial_ref" in found.coords) == ("nT", True)
 
 
+@pytest.mark.slow
 def test_or_to_a_file_each(run):
     pfi.write_grid(10 * gravity().drop_attrs(), "a.nc")
     assert run("gravity-gradients a.nc --units um/s2 -o g.tif")[0] == 0

@@ -19,6 +19,7 @@ def run_alone(folder, *words):
     assert (done.returncode, done.stderr) == (0, b"")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("source", "target", "options"),
     [

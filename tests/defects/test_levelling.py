@@ -18,6 +18,7 @@ def share_left(mended, clean, damage):
     return rms(narrow(mended - clean)) / rms(narrow(damage + 0 * clean))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("azimuth", [0, 90, 4, 33, 128])
 @pytest.mark.parametrize("outline", [lambda grid: grid, ragged])
 def test_stripes_at_any_azimuth(azimuth, outline):
@@ -55,6 +56,7 @@ def test_flight_lines_and_tie_lines():
     assert share_left(found.grid, CLEAN, damage) < 0.25
 
 
+@pytest.mark.slow
 def test_tiles_leave_no_joins():
     shape = 330, 420
     clean, damage = survey(shape)[0], stripes(shape, 25)

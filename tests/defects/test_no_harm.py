@@ -42,6 +42,7 @@ def test_any_random_field(seed, depth, slope, share, shape):
     )
 
 
+@pytest.mark.slow
 @given(
     seed=st.integers(0, 10**6),
     azimuth=st.sampled_from([0, 90, 40]),

@@ -48,6 +48,7 @@ def test_what_seems_to_come_from_the_air_is_noise():
     assert error(known, magnetic(0)) < 0.7 * error(unknown, magnetic(0))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("clearance", [None, 250])
 def test_the_report_calls_nothing_safe_without_it(tmp_path, clearance):
     pfi.write_report(OBSERVED, 100, tmp_path / "page.html", clearance=clearance)

@@ -48,6 +48,7 @@ def test_magnetic_components(direction, magnetization):
     assert found.amplitude.units == "nT"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("units", "size"), [("mGal", 1), ("µm/s²", 10)])
 @pytest.mark.parametrize(("alpha", "noise"), [(0, 0), ("adaptive", 0.001)])
 def test_gravity_gradients(units, size, alpha, noise):

@@ -70,6 +70,7 @@ def test_every_padding(padding, alpha, outline):
     assert error(lower, magnetic(0)) < 0.06
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("outline", [lambda grid: grid, ragged])
 @pytest.mark.parametrize("dtype", ["f4", "f8"])
 def test_large_grids_take_other_paths_to_as_good_an_answer(outline, dtype):
@@ -90,6 +91,7 @@ def test_levelling_errors_are_not_amplified_into_stripes():
     assert misfit.mean("easting").std() < 0.025 * magnetic(0).std()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("depth", [600, 3000])
 @pytest.mark.parametrize("outline", [lambda grid: grid, ragged])
 def test_a_smooth_noise_free_grid_stays_calm(depth, outline):
@@ -113,6 +115,7 @@ def test_scattered_blanks(share):
     assert error(pfi.downward_continuation(observed, 200), magnetic(0)) < 0.06
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("padding", ["predict", "mirror", "edge", None])
 def test_a_main_field_with_a_gradient_continues_to_itself(padding):
     east, north = nodes()

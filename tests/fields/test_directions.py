@@ -182,6 +182,7 @@ def test_however_the_grid_and_its_angles_are_given():
     assert error(turned, expected) < 0.005
 
 
+@pytest.mark.slow
 def test_in_chunks():
     observed = regional(50)[0]
     big = observed.pad(northing=250, easting=250).assign_coords(

@@ -33,6 +33,7 @@ def basin(top, relief):
     return depth, gravity_of(depth, top, CELL)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("top", "relief"), [(0, 2000), (500, 2500), (2000, 1500)])
 @pytest.mark.parametrize("datum", ["mean_depth", "reference_depth"])
 def test_a_basin_comes_back(top, relief, datum):
@@ -65,6 +66,7 @@ def test_blanks_other_units_and_the_figure():
     assert len(result.plot().axes[2].lines[0].get_ydata()) == len(result.history)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("contrast", "known"),
     [

@@ -89,6 +89,7 @@ def test_a_prepared_grid_gives_what_the_grid_does(spiked, name):
         xr.testing.assert_identical(prepared, plain)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [
@@ -137,6 +138,7 @@ def test_it_holds_its_own_copy(tmp_path):
         pfi.upward_continuation(prepared, 50, spacing=1)
 
 
+@pytest.mark.slow
 def test_it_can_be_written_and_drawn(spiked, tmp_path):
     grid, prepared = spiked
     pfi.write_grid(prepared, tmp_path / "a.tif")

@@ -105,6 +105,7 @@ def test_a_spike_is_marked_where_it_is(grid):
     )
 
 
+@pytest.mark.slow
 def test_the_figures_show_what_was_removed(result):
     bare = pfi.find_defects(DAMAGED.values, spacing=CELL)
     for figure in (result.plot(uncertainty=False), bare.plot()):

@@ -76,6 +76,7 @@ def test_bodies_at_or_above_the_target_are_kept_with_a_warning(depth, count, reg
     assert growth.max() < 10
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("chunked", [False, True])
 def test_a_body_that_the_spectrum_misses_is_put_back(chunked):
     """A large grid's spectrum comes from windows, tapered at their edges."""
@@ -112,6 +113,7 @@ def test_the_map_has_no_jump_as_the_distance_nears_the_bodies():
     assert change(*ends) < 0.01
 
 
+@pytest.mark.slow
 @given(
     seed=st.integers(0, 10**6),
     count=st.integers(1, 30),

@@ -31,6 +31,7 @@ DRAPE = terrain(*nodes())
 HEIGHT = as_grid(DRAPE, units="m")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("field", [gravity, magnetic])
 @pytest.mark.parametrize("level", [0, 210, 420])
 def test_drape_to_level(field, level):
@@ -43,6 +44,7 @@ def test_drape_to_level(field, level):
     assert found.upward == level
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("start", "end"), [(420, DRAPE), (DRAPE, 420 - DRAPE), (DRAPE, DRAPE - 100)]
 )
@@ -94,6 +96,7 @@ def test_a_target_in_the_sources_gives_a_warning():
         pfi.continue_to_surface(noisy(magnetic(DRAPE)), HEIGHT, -1000)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("start", "end"), [(DRAPE, 0), (DRAPE, 420), (100, 0), (0, 100)]
 )
@@ -107,6 +110,7 @@ def test_error_bars_cover_the_truth(start, end):
     assert (bars.upward, bars.units) == (end, "nT")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rise", [100, 500])
 def test_error_bars_going_up_allow_for_busy_ground_outside(rise):
     observed, truth = fractal(SHAPE, [0, rise], seed=1)

@@ -8,6 +8,7 @@ from synthetic import as_grid, error, magnetic, nodes, noisy, ragged
 import potfield_inv as pfi
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("magnetised", [False, True])
 @pytest.mark.parametrize("top", [300, 700])
 @pytest.mark.parametrize("share", [0.001, 0.02])

@@ -50,6 +50,7 @@ def test_gradients(function, outline):
     assert found.units == "mGal/m"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("function", TRUTHS)
 @pytest.mark.parametrize("alpha", ["adaptive", "risk"])
 def test_alpha_tames_the_noise(function, alpha):

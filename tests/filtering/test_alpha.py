@@ -16,6 +16,7 @@ def test_a_rule_misled_by_gridding_errors_is_reported():
         pfi.downward_continuation(clean + noise, 250, alpha="gcv")
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The rule 'lcurve' chose")
 @pytest.mark.parametrize("rule", RULES)
 def test_rules_on_a_grid(rule):

@@ -11,6 +11,7 @@ from potfield_inv.grids.checked import check
 from potfield_inv.grids.restore import Label
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("wavelength", [800, 1500, 2500])
 def test_any_smoothing_is_undone_stably(wavelength):
     blurred = noisy(pfi.lowpass(magnetic(), wavelength, kind="gaussian"), 0.002)
@@ -29,6 +30,7 @@ def test_a_response_that_is_wrongly_called_radial_is_refused():
         run(check(gravity()), operation, Plan())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("power", [1, 2])
 @pytest.mark.parametrize("length", [150, 5000])
 def test_a_smoothing_that_is_wrongly_called_gentle_is_refused(length, power):

@@ -24,6 +24,7 @@ OPERATIONS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "blanks"),
     [*((name, False) for name in OPERATIONS), ("adaptive", True), ("up", True)],
@@ -76,6 +77,7 @@ def test_files_stream_both_ways(run, suffix, monkeypatch):
     assert error(pfi.read_grid(f"out.{suffix}") - 58000, LOW) < 0.02
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker(run):
     pfi.write_grid(GRID, "in.nc")
     with dask.config.set(scheduler="synchronous"):

@@ -10,6 +10,7 @@ from potfield_inv.filtering.transform import GridTransform
 (FIELD,) = fractal((640, 660), (100,))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("scale", "level", "noise"),
     [

@@ -7,6 +7,7 @@ from synthetic import fractal, gravity, magnetic, noisy, ragged
 import potfield_inv as pfi
 
 
+@pytest.mark.slow
 def test_two_standard_errors_cover_most_nodes():
     pairs = [
         (magnetic(250), magnetic(0)),

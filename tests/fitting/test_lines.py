@@ -67,6 +67,7 @@ def test_the_gridding_response_is_that_of_a_cubic_spline():
     assert_allclose(found, expected, atol=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("spacing", "azimuth"), [(200, 0), (300, 90), (260, 35), (230, 120)]
 )
@@ -114,6 +115,7 @@ def test_what_is_not_stated_is_found(east_west, stated):
     )
 
 
+@pytest.mark.slow
 # These lines are not the real ones.
 @pytest.mark.filterwarnings("ignore:Some small anomalies")
 def test_stated_lines_reach_every_function(east_west, run):
@@ -161,6 +163,7 @@ def test_bad_lines_name_the_cause(options, cause):
         pfi.downward_continuation(noisy(gravity(100)), 50, **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cells", [6, 8, 12])
 def test_a_harmonic_of_sharp_kinks_is_not_taken_for_the_lines(cells):
     rows = np.arange(SHAPE[0])

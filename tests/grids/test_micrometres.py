@@ -16,6 +16,7 @@ def in_units(unit):
     return LARGE.assign_coords(axes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("unit", ["µm", "μm", "um", "microns", "micrometers", "1e-6 m"])
 def test_each_spelling(unit):
     higher = pfi.upward_continuation(in_units(unit), 5e-6, padding="mirror")
@@ -31,6 +32,7 @@ def test_the_automatic_continuation():
     assert small.resolution == pytest.approx(large.resolution / 20e6, rel=0.01)
 
 
+@pytest.mark.slow
 @every_format
 def test_files_keep_the_size_of_the_cells(tmp_path, format):
     square = in_units("µm").assign_coords(

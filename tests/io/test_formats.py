@@ -187,6 +187,7 @@ def test_classic_netcdf_that_lacks_its_end_is_refused(tmp_path):
         pfi.read_grid(path)
 
 
+@pytest.mark.slow
 @every_format
 def test_truncation_and_mutation_give_a_clean_error_or_a_grid(tmp_path, format):
     path = written(sample(), tmp_path, format)

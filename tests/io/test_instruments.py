@@ -114,6 +114,7 @@ def test_readings_lie_evenly_between_an_operators_marks(saved):
     assert_allclose(points.northing, np.array(ROWS) + 0.5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SAMPLES)
 def test_damage_gives_a_table_or_a_plain_refusal(saved, name):
     content, variable = SAMPLES[name][0].encode(), SAMPLES[name][1]

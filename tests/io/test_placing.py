@@ -60,6 +60,7 @@ def ground_by_gdal(path):
         return on_globe(pyproj.CRS(source.crs.to_wkt()), x, y), values
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("format", NAMES)
 @settings(max_examples=40)
 @given(
@@ -172,6 +173,7 @@ GXF = "#POINTS\n2\n#ROWS\n2\n#XORIGIN\n{}\n#YORIGIN\n{}\n{}\n#GRID\n1 2\n3 4\n"
 GRS_80 = '"unnamed",6378137,0.0818191910428158,0'
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("code", "place", "lines"),
     [

@@ -125,6 +125,7 @@ def _east_survey(kind):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "kind", ["rotated", "km", "EPSG:4326", "EPSG:3857", "EPSG:32753"]
 )
@@ -152,6 +153,7 @@ def test_heights_as_coordinates_a_drape_and_other_units(pair):
     assert miss(result) < 0.05
 
 
+@pytest.mark.slow
 def test_upward_and_to_a_drape(pair, merged):
     higher = pfi.merge_surveys(pair, [50, 200], 300, fixed=0)
     assert miss(higher) < 0.1

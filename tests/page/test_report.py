@@ -57,6 +57,7 @@ def survey(tmp_path_factory):
     return grid, pfi.write_report(grid, 200, path), path
 
 
+@pytest.mark.slow
 def test_a_surveys_page_has_its_tracks_over_its_map(opened, tmp_path):
     *flights, base = example.write_files(tmp_path)
     survey = pfi.read_survey(flights, base=base)
@@ -116,6 +117,7 @@ def assert_reads(page, grid, row, column, **expected):
         assert decimals >= 2
 
 
+@pytest.mark.slow
 def test_the_swipe_changes_the_picture_where_it_passes(opened, survey):
     page = opened(survey[2])
     before, box = picture(page), page.locator("#map").bounding_box()
@@ -128,6 +130,7 @@ def test_the_swipe_changes_the_picture_where_it_passes(opened, survey):
     assert (columns.min(), columns.max()) == pytest.approx((0.25, 0.5), abs=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("control", ["depth", "error", "mended"])
 def test_the_slider_and_the_layers_change_only_the_right_side(opened, survey, control):
     page = opened(survey[2])
@@ -141,6 +144,7 @@ def test_the_slider_and_the_layers_change_only_the_right_side(opened, survey, co
     assert columns.min() > 0.49
 
 
+@pytest.mark.slow
 def test_the_values_under_the_pointer_are_the_grids(opened, survey):
     grid, result, path = survey
     page = opened(path)
@@ -155,6 +159,7 @@ def test_the_values_under_the_pointer_are_the_grids(opened, survey):
     assert_reads(page, grid, 45, 50, field=pfi.downward_continuation(grid, 100))
 
 
+@pytest.mark.slow
 def test_the_pointer_follows_a_zoom_and_a_pan(opened, survey):
     grid, result, path = survey
     page = opened(path)
@@ -171,6 +176,7 @@ def test_the_pointer_follows_a_zoom_and_a_pan(opened, survey):
     assert_reads(page, grid, 42, 52, observed=grid, field=result.grid)
 
 
+@pytest.mark.slow
 def test_a_rotated_grid_has_north_up(opened, tmp_path):
     grid = rotated(noisy(magnetic(100)))
     result = pfi.write_report(grid, 50, tmp_path / "a.html")
@@ -178,6 +184,7 @@ def test_a_rotated_grid_has_north_up(opened, tmp_path):
     assert_reads(page, grid, 70, 20, observed=grid, field=result.grid)
 
 
+@pytest.mark.slow
 def test_a_large_grid_is_reduced_and_says_so(opened, tmp_path, monkeypatch):
     monkeypatch.setattr(parts, "_MOST_NODES", 2000)
     grid = noisy(magnetic(100))
@@ -187,12 +194,14 @@ def test_a_large_grid_is_reduced_and_says_so(opened, tmp_path, monkeypatch):
     assert_reads(page, grid[::3, ::3], 20, 11, field=result.grid[::3, ::3])
 
 
+@pytest.mark.slow
 def test_names_and_units_stay_text(opened, survey):
     page = opened(survey[2])
     assert page.inner_text("h1") == f"{HOSTILE}, continued 200 m down"
     assert page.inner_text("#readout caption").endswith("in <b>nT")
 
 
+@pytest.mark.slow
 def test_the_deepest_safe_level_is_the_sweeps(opened, survey):
     page = opened(survey[2])
     deepest = pfi.depth_sweep(survey[0], [50, 100, 200, 300, 400, 600]).deepest
@@ -200,6 +209,7 @@ def test_the_deepest_safe_level_is_the_sweeps(opened, survey):
     assert page.inner_text(".stops .deepest") == f"{deepest:g}"
 
 
+@pytest.mark.slow
 def test_the_command_and_its_warnings_are_on_the_page(run, tmp_path):
     grid = noisy(magnetic(0))
     pfi.write_grid(grid.assign_coords(upward=grid.easting * 0.05), "a.nc")
@@ -230,6 +240,7 @@ def test_mistakes_are_named(run, tmp_path, words, cause):
     assert [path.name for path in tmp_path.iterdir()] == ["a.nc"]
 
 
+@pytest.mark.slow
 def test_a_bare_array_is_reported_with_its_call(tmp_path):
     pfi.write_report(noisy(magnetic(100)).values, 50, tmp_path / "a.html", spacing=50)
     assert "spacing=50)" in (tmp_path / "a.html").read_text("utf-8")

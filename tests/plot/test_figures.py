@@ -80,6 +80,7 @@ def test_the_profile_crosses_the_body_that_sharpens_most():
     assert_allclose(band.max(), (result.grid + 2 * result.uncertainty)[at], 1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "shape", [(40, 300), (70, 130), (90, 120), (130, 60), (260, 50)]
 )

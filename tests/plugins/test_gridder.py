@@ -38,6 +38,7 @@ def test_the_gridder_honours_each_height(fitted, height, allowed):
     assert fitted.noise_level_ == pytest.approx(stations()[2], rel=0.2)
 
 
+@pytest.mark.slow
 def test_the_gridder_is_a_verde_estimator(fitted):
     where, values, _ = stations()
     grid = fitted.grid(
@@ -114,6 +115,7 @@ def test_bad_readings(arguments, cause):
         pfi.SpectralGridder().fit(*arguments(*stations(50)[:2]))
 
 
+@pytest.mark.slow
 def test_a_whole_fatiando_workflow():
     region, source, rng = (
         (0, 6000, 0, 5000),

@@ -21,6 +21,7 @@ def test_the_accessor_is_the_functions():
     assert not hasattr(grid.potfield, "read_grid")
 
 
+@pytest.mark.slow
 def test_the_engine_needs_no_import_and_leaves_netcdf_alone(tmp_path):
     pfi.write_grid(gravity(), tmp_path / "a.grd")
     pfi.write_grid(gravity(), tmp_path / "b.grd", format="netcdf")

@@ -23,6 +23,8 @@ from potfield_inv.cli import app
 from potfield_inv.grids.crs import crs_of, with_crs
 from potfield_inv.survey import example
 
+pytestmark = pytest.mark.slow
+
 
 class Qgis:
     def __init__(self, program, home):

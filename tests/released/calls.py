@@ -7,6 +7,7 @@ import contextlib
 import io
 import json
 import tempfile
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -145,6 +146,7 @@ def _gridder():
     return pfi.SpectralGridder().fit((east, north, 200), GRAVITY.values)
 
 
+@cache
 def _levelled():
     where = LINES.x, LINES.y, LINES.alt
     return pfi.SpectralGridder().fit(where, LINES.tmi_nt, lines=LINES.line)

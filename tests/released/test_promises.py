@@ -2,6 +2,7 @@
 
 import json
 import zipfile
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -95,9 +96,15 @@ def test_a_call_means_what_it_did(release, name):
     assert labels == before
 
 
+@cache
+def object_called(name):
+    """It is made once, for all releases."""
+    return calls.OBJECTS[name]()
+
+
 @pytest.mark.parametrize(("release", "name"), each_recorded("attributes"))
 def test_a_result_keeps_its_attributes(release, name):
-    made = calls.OBJECTS[name]()
+    made = object_called(name)
     before = recorded(release, "attributes")[name]
     assert before
     assert [attribute for attribute in before if not hasattr(made, attribute)] == []

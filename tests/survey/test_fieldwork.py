@@ -214,12 +214,14 @@ def test_a_winding_track_is_kept_with_its_wreck_but_not_its_wild_fix(read):
     assert found.reading[found.rejected == ""].max() > 55_900
 
 
+@pytest.mark.slow
 def test_a_fast_magnetometer_gives_the_same_map(tmp_path, result):
     *flights, base = example.write_files(tmp_path, rate=200)
     fast = pfi.grid_survey(flights, base=base, height=8)
     assert missed(fast.grid) < 1.2 * missed(result.grid)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["map.nc", "map.tif", "map.asc", "map.gxf", "map.xyz"])
 def test_a_continuation_of_the_saved_map_knows_its_error(tmp_path, survey, name):
     # Every third line, so that the map is far less sure than it looks.
@@ -232,6 +234,7 @@ def test_a_continuation_of_the_saved_map_knows_its_error(tmp_path, survey, name)
     assert (abs(miss - miss.mean()) < 2 * lower.uncertainty).sum() > 0.85 * miss.count()
 
 
+@pytest.mark.slow
 def test_the_command(run, result):
     assert run("demo --field-files .")[0] == 0
     pd.read_csv("flight_2.csv").to_csv("=cmd.csv", index=False)

@@ -24,6 +24,7 @@ def test_the_python(survey):
     assert error(pfi.read_grid("lower.tif"), magnetic(0)) < 0.02
 
 
+@pytest.mark.slow
 def test_the_commands(survey, run):
     lines = re.findall(r"^potfield-inv (.*?)(?: +#.*)?$", README, re.M)
     assert [run(line)[0] for line in lines] == [0, 0, 0, 0]

@@ -13,10 +13,11 @@ from synthetic import gravity
 
 import potfield_inv as pfi
 
+pytestmark = pytest.mark.slow
+
 POSIX_ONLY = pytest.mark.skipif(os.name == "nt", reason="Ctrl-C cannot be sent")
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fault", "status", "cause"),
     [

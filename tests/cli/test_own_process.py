@@ -10,6 +10,8 @@ from synthetic import as_grid, error, fractal, noisy
 
 import potfield_inv as pfi
 
+pytestmark = pytest.mark.slow
+
 HIGH, LOW = fractal((640, 660), (100, 0))
 
 
@@ -19,7 +21,6 @@ def run_alone(folder, *words):
     assert (done.returncode, done.stderr) == (0, b"")
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("source", "target", "options"),
     [
@@ -34,7 +35,7 @@ def test_every_streamed_format_is_read_and_written(tmp_path, source, target, opt
     assert error(pfi.read_grid(tmp_path / target), LOW) < 0.02
 
 
-def test_harmonica_can_still_load_it(tmp_path):
+def test_a_table_of_sources_is_written(tmp_path):
     east, north = np.meshgrid(*[50.0 * np.arange(-40, 41)] * 2)
     point_mass = 9e5 * 400 / (east**2 + north**2 + 400**2) ** 1.5
     pfi.write_grid(noisy(as_grid(point_mass, (50, 50)), 0.001), tmp_path / "a.tif")

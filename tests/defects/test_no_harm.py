@@ -11,6 +11,8 @@ from synthetic import CELL, fractal, gravity, magnetic, nodes, noisy, ragged
 
 import potfield_inv as pfi
 
+pytestmark = pytest.mark.slow
+
 CLEAN = survey()[0]
 
 
@@ -42,7 +44,6 @@ def test_any_random_field(seed, depth, slope, share, shape):
     )
 
 
-@pytest.mark.slow
 @given(
     seed=st.integers(0, 10**6),
     azimuth=st.sampled_from([0, 90, 40]),

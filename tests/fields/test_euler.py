@@ -47,6 +47,7 @@ def test_one_solution_for_each_dipole(seed, inclination):
     assert_allclose(found[["easting", "northing"]].T, truth[:2], atol=30, rtol=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", [0.01, 0.1])
 def test_the_errors_are_honest(noise):
     misses = []

@@ -68,6 +68,7 @@ def test_every_grid_function_is_tried():
     assert taking_grids == {*CALLS, "filter_response", "write_grid", "write_report"}
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::potfield_inv.PotfieldWarning")
 @pytest.mark.parametrize("name", CALLS)
 def test_a_prepared_grid_gives_what_the_grid_does(spiked, name):

@@ -40,6 +40,7 @@ def shape_error(estimate, truth):
     return error(estimate - float((estimate - truth).mean()), truth)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("function", TRUTHS)
 @pytest.mark.parametrize("outline", [lambda grid: grid, ragged])
 def test_gradients(function, outline):

@@ -60,6 +60,7 @@ def test_a_small_chunked_grid_gives_the_same_in_chunks():
     assert_array_equal(lazy, pfi.downward_continuation(grid, 150))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", ["nc", "tif", "zarr"])
 def test_files_stream_both_ways(run, suffix, monkeypatch):
     grid = with_crs(GRID.astype("f4").where(GRID.easting > 4.501e5), 32754)

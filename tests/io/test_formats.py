@@ -21,6 +21,7 @@ import potfield_inv as pfi
 from potfield_inv.io import limits, netcdf, text
 
 
+@pytest.mark.slow
 @every_format
 @given(
     shape=st.tuples(st.integers(3, 12), st.integers(3, 12)),
@@ -69,6 +70,7 @@ def test_gdal_agrees(tmp_path, format):
             assert pyproj.Proj(source.crs.to_wkt())(141, 0) == pytest.approx((5e5, 1e7))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("format", "chunked"),
     [

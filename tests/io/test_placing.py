@@ -228,6 +228,7 @@ def named(name):
     return pyproj.CRS(described | {"name": name})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("format", [*NAMES, "zarr"])
 @pytest.mark.parametrize(
     "text",

@@ -13,6 +13,8 @@ from surveys import buried, drone
 
 import potfield_inv as pfi
 
+pytestmark = pytest.mark.slow
+
 SURVEY = drone()
 NODES = (*np.meshgrid(*[np.arange(10, 111, 4.0)] * 2), 7)
 TRUTH = buried(*NODES)
@@ -54,7 +56,6 @@ def test_a_survey_with_no_errors_is_left_as_it_is(clean):
         assert missed(each) < 0.05
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("known", ["groups", "lines", "times"])
 def test_a_step_between_two_days_goes_without_ties(known):
     is_later = SURVEY.line > 5
@@ -73,7 +74,6 @@ def test_a_step_between_two_days_goes_without_ties(known):
         assert levels["Tuesday"] - levels["Monday"] == pytest.approx(12, abs=left)
 
 
-@pytest.mark.slow
 def test_sensors_that_are_logged_in_turn_are_told_apart_by_their_column(run, clean):
     sensor = SURVEY.index % 2
     north = SURVEY.north + 3 * (sensor - 0.5)
@@ -98,7 +98,6 @@ def test_low_passed_noise_is_reported_and_is_not_amplified():
     assert np.mean(wrong < 2 * gridder.uncertainty(NODES)) > 0.85
 
 
-@pytest.mark.slow
 def test_a_swing_is_followed_in_time_although_the_rows_are_shuffled(clean):
     table = SURVEY.assign(swing=np.sin(2 * np.pi * SURVEY.time / 3.1))
     table = table.assign(value=table.value + table.swing).sample(frac=1, random_state=0)
@@ -108,7 +107,6 @@ def test_a_swing_is_followed_in_time_although_the_rows_are_shuffled(clean):
     assert missed(gridder) < 2 * missed(clean)
 
 
-@pytest.mark.slow
 def test_the_wander_of_a_gps_is_said_and_not_used(clean):
     table = SURVEY.assign(up=10 + 1.5 * smooth_noise(60))
     with pytest.warns(pfi.PotfieldWarning, match="GPS's wander"):
@@ -126,7 +124,6 @@ def test_a_wander_that_is_slower_than_a_line_is_found_too():
     assert missed(gridder) < UNSEEN
 
 
-@pytest.mark.slow
 def test_real_heights_are_used():
     up = 10 + 1.5 * smooth_noise(20)
     table = SURVEY.assign(
@@ -152,7 +149,6 @@ def test_steps_of_rounding_are_not_jumps_although_a_slow_correction_hides_the_un
     assert fitted(SURVEY.assign(value=values)).spikes_.mean() < 0.01
 
 
-@pytest.mark.slow
 def test_a_block_far_away_changes_nothing(clean):
     other = SURVEY[:400].assign(east=SURVEY.east + 3e4, line=SURVEY.line + 50)
     gridder = fitted(pd.concat([SURVEY, other.assign(value=3 * other.value + 700)]))
@@ -172,7 +168,6 @@ def test_nor_does_one_wild_fix(clean):
     assert np.std(gridder.predict(NODES) - clean.predict(NODES)) < 0.01 * TRUTH.std()
 
 
-@pytest.mark.slow
 def test_a_slanting_corridor_is_mapped_as_well_as_an_upright_one():
     along = np.concatenate([np.arange(0, 2400, 3.0)[:: (-1) ** n] for n in range(5)])
     line = np.arange(len(along)) // 800
@@ -192,7 +187,6 @@ def test_a_slanting_corridor_is_mapped_as_well_as_an_upright_one():
     assert error(np.exp(0.7j)) < 1.2 * error(1) < 0.1
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("changed", ["value", "east"])
 def test_rounding_errors_change_neither_the_lag_nor_the_map(changed):
     late = SURVEY.east - 0.8 * (-1.0) ** SURVEY.line
@@ -210,7 +204,6 @@ def test_rounding_errors_change_neither_the_lag_nor_the_map(changed):
     )
 
 
-@pytest.mark.slow
 def test_a_wreck_does_not_make_quiet_ground_sag_between_the_lines():
     rng = np.random.default_rng(3)
     north, east = (along.ravel() for along in np.mgrid[:500:80.0, :900:3.0])
@@ -230,7 +223,6 @@ def dyke(east, north, start, end, depth):
     return ((2 * depth**2 - squared) * depth**3 / (squared + depth**2) ** 2.5).sum(-1)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(("end", "depth", "geology"), [(70, 6, 0), (90, 10, 0.2)])
 def test_a_dyke_under_part_of_a_line_is_not_levelled_away(end, depth, geology):
     east, north = SURVEY.east.values, SURVEY.north.values
@@ -251,7 +243,6 @@ def fitted_over_a_dyke(degrees):
     return fitted(SURVEY.assign(value=SURVEY.value + scale * added))
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("degrees", [0, 3, 6, 12])
 def test_a_dyke_nearly_along_the_lines_is_not_taken_for_their_levels(degrees):
     assert abs(fitted_over_a_dyke(degrees).line_errors_).max() < UNSEEN * TRUTH.std()
@@ -279,7 +270,6 @@ def test_a_slanting_dyke_is_followed_between_the_lines():
     assert error() < 0.8 * error(lines=None)
 
 
-@pytest.mark.slow
 @settings(max_examples=8)
 @given(st.integers(0, 999))
 def test_a_fit_gives_back_its_readings_less_its_corrections(seed):

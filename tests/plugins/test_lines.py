@@ -11,6 +11,8 @@ from synthetic import error, magnetic, magnetic_at, nodes
 
 import potfield_inv as pfi
 
+pytestmark = pytest.mark.slow
+
 WHERE, LINES, CLEAN = flown()
 RAW, ERRORS, SPIKES = spoiled(WHERE, LINES)
 INSIDE = np.s_[2:-5, 2:-2]
@@ -39,7 +41,6 @@ def test_each_error_is_found(mended):
     assert np.std(mended.line_errors_ - ERRORS) < 0.25 * ERRORS.std()
 
 
-@pytest.mark.slow
 def test_a_few_small_objects_in_filtered_noise_show_the_lag():
     rng, along, lag = np.random.default_rng(0), np.arange(0, 20, 0.25), 0.45
     ways = np.repeat((-1) ** np.arange(40), len(along))
@@ -79,7 +80,6 @@ def test_clean_lines_are_left_alone(clean):
     assert missed(clean, 0) < 0.015
 
 
-@pytest.mark.slow
 def test_without_ties_the_stripes_still_go():
     is_line = np.char.startswith(LINES, "L")
     where = tuple(along[is_line] for along in WHERE)
@@ -91,7 +91,6 @@ def test_without_ties_the_stripes_still_go():
     assert np.diff(left.mean(), 2).std() < 0.1 * ERRORS.std()
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("lines", [LINES, None])
 def test_small_bodies_survive(lines):
     values = CLEAN + small_bodies(*WHERE)
@@ -132,7 +131,6 @@ def test_left_out_lines_are_predicted_by_the_others(clean):
     assert 0.2 < out.misfit.std() < 0.03 * CLEAN.std()
 
 
-@pytest.mark.slow
 def test_blank_readings_keep_their_places_and_a_refit_forgets_the_lines():
     part = slice(0, 1500)
     where, values = tuple(along[part] for along in WHERE), RAW[part].copy()
@@ -166,7 +164,6 @@ def test_bad_lines(lines, cause):
         pfi.SpectralGridder().fit(WHERE, RAW, lines=lines)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("columns", "source"),
     [({"Line": LINES}, "column Line"), ({}, "turns of the track")],

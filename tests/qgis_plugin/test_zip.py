@@ -6,7 +6,11 @@ import io
 import sys
 import zipfile
 
+import pytest
+
 import potfield_inv as pfi
+
+pytestmark = pytest.mark.slow
 
 FOLDER = "potfield_inv_qgis"
 REQUIRED = (

@@ -102,6 +102,7 @@ def object_called(name):
     return calls.OBJECTS[name]()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("release", "name"), each_recorded("attributes"))
 def test_a_result_keeps_its_attributes(release, name):
     made = object_called(name)
@@ -110,6 +111,7 @@ def test_a_result_keeps_its_attributes(release, name):
     assert [attribute for attribute in before if not hasattr(made, attribute)] == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("release", "line"), each_recorded("events", SINCE_SECOND))
 @pytest.mark.filterwarnings("default")
 def test_events_keep_their_keys(release, line):

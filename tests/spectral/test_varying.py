@@ -18,6 +18,7 @@ def test_varying_convolution_spreads_each_point_by_its_own_kernel():
     assert abs(spread).sum() == pytest.approx(abs(kernels[:, 1].mean(0)).sum())
 
 
+@pytest.mark.slow
 def test_varying_deconvolution_halves_the_error_of_the_best_single_kernel():
     rng = np.random.default_rng(0)
     z, x = np.indices((200, 120))

@@ -26,6 +26,12 @@ from cases import as_grid, fractal, noisy, outline, show
 from scipy import fft
 
 import potfield_inv as pfi
+from potfield_inv.base.threads import use_workers
+from potfield_inv.extension.band import Band
+from potfield_inv.extension.outline import predict_outline
+from potfield_inv.extension.periodic import padded_shape
+from potfield_inv.fitting.fit import fit_grid
+from potfield_inv.grids.checked import check
 
 DISTANCE, CELL = 150, (50.0, 50.0)
 COMMAND = str(Path(sys.executable).with_name("potfield-inv"))
@@ -77,9 +83,34 @@ def run(*words, folder=None):
     ).stdout
 
 
-def in_turn(*jobs, rounds=3):
+def in_turn(*jobs, rounds=3, repeat=3):
     """Each job's best seconds. They take turns, so that the host's drift touches all."""
-    return np.min([[seconds(job) for job in jobs] for _ in range(rounds)], 0)
+    return np.min(
+        [[seconds(job, repeat=repeat) for job in jobs] for _ in range(rounds)], 0
+    )
+
+
+def band_along(grid):
+    """The work of joining a grid's data to the background, which the coarse copy gives."""
+    checked = check(grid)
+    fit = fit_grid(checked)
+    residual = (-fit.plane).add(checked.values)
+    period = padded_shape(checked.shape, CELL, 0, has_blanks=True)
+    background = predict_outline(residual, fit.model, period)[0]
+    background = fft.irfft2(fft.rfft2(background) * low_pass(period))
+
+    def work():
+        with use_workers(None):
+            Band(np.isfinite(residual), fit.model, period).join(
+                residual, background.copy()
+            )
+
+    return work
+
+
+def low_pass(shape):
+    """Keeps what a coarse copy holds: wavelengths over eight cells."""
+    return np.hypot(fft.fftfreq(shape[0])[:, None], fft.rfftfreq(shape[1])) < 1 / 8
 
 
 def usual_sizes():
@@ -110,22 +141,24 @@ def usual_sizes():
 def large_sizes(folder):
     grid = survey(4096)
     single, holed = grid.astype("f4"), ragged(grid)
-    peer, plain, auto, unchecked, in_single, pair = in_turn(
+    peer, plain, auto, outlined, unchecked, in_single, pair = in_turn(
         partial(harmonica, grid),
         partial(fixed, grid),
         partial(automatic, grid),
+        partial(automatic, holed),
         partial(automatic, grid, repair=False),
         partial(automatic, single),
         partial(bare_pair, grid),
+        rounds=2,
     )
     print(f"4096 a side: Harmonica {peer:.2f} s, automatic {auto:.2f} s")
     yield "4096², fixed α: times faster than Harmonica", peer / plain
     yield "4096², automatic: times faster than Harmonica", peer / auto
     yield "Automatic: time over that with no search for defects", auto / unchecked
-    yield (
-        "Automatic, ragged: time over the full rectangle",
-        seconds(automatic, holed) / auto,
-    )
+    yield "4096², ragged: time over Harmonica's on the full rectangle", outlined / peer
+    # A quarter of the side has a quarter of the outline, and a sixteenth of the area.
+    large, small = (seconds(band_along(each)) for each in (holed, ragged(survey(1024))))
+    yield "The band along the outline: time at 4096² over that at 1024²", large / small
     yield "Automatic, float32: times faster than float64", auto / in_single
     yield "Fixed α: time over a bare FFT pair", plain / pair
     rounding = float((fixed(single) - fixed(grid)).std() / grid.std())
@@ -162,7 +195,7 @@ def commands(folder, usual):
         command("--help"),
         command("down usual.tif 100 -o lower.tif --force"),
     )
-    report = seconds(command("report usual.tif 100 -o page.html --force"))
+    report = seconds(command("report usual.tif 100 -o page.html --force"), repeat=2)
     megabytes = (folder / "page.html").stat().st_size / 1e6
     print(f"The command: {down:.2f} s. Its report: {megabytes:.1f} MB\n")
     yield "`--help`: time over `import harmonica`", helping / importing
@@ -171,16 +204,25 @@ def commands(folder, usual):
         down / importing,
     )
     yield "`report` on it: time over `down`", report / down
+    pfi.write_grid(survey(8192).astype("f4"), folder / "in.nc")
+    line = f"down in.nc {DISTANCE} -o ours.nc --force"
+    in_memory, in_chunks = in_turn(
+        command(line), command(f"{line} --chunks 2048"), rounds=2, repeat=1
+    )
+    yield (
+        "`down` on 8192² float32: time in chunks over in memory",
+        in_chunks / in_memory,
+    )
     if not shutil.which("gmt"):
         print("GMT is not installed, so its row is left out.\n")
         return
-    pfi.write_grid(survey(8192).astype("f4"), folder / "in.nc")
     ours, theirs = in_turn(
         command(f"down in.nc {DISTANCE} -o ours.nc --alpha 1e-3 --force"),
         command(
             f"grdfft in.nc -C-{DISTANCE} -Gtheirs.nc --IO_NC4_DEFLATION_LEVEL=0", "gmt"
         ),
-        rounds=1,
+        rounds=2,
+        repeat=1,
     )
     yield "`down` on 8192² float32, fixed α: time over `gmt grdfft -C`", ours / theirs
 

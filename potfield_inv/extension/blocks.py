@@ -9,7 +9,6 @@ from functools import cache, partial
 
 import numpy as np
 import scipy
-from numpy.typing import DTypeLike
 
 from potfield_inv.base.types import Array, Shape
 
@@ -51,7 +50,7 @@ def _pairs(sources: Array, targets: Array, offsets: Array) -> Pairs:
     numbers[targets] = np.arange(np.count_nonzero(targets))
     most = int(offsets.max())
     numbers = np.pad(numbers, most, "wrap")
-    strides = numbers.shape[1], 1
+    strides = len(numbers[0]), 1
     places = (np.argwhere(sources) + most) @ strides
     reached = (numbers.take(places + step) for step in offsets @ strides)
     return [(np.flatnonzero(own >= 0), own[own >= 0]) for own in reached]
@@ -74,7 +73,7 @@ class BlockConvolution:
         sources = np.zeros([n // side for n in period], bool)
         sources[tuple(blocks)] = True
         numbers = np.cumsum(sources).reshape(sources.shape) - 1
-        self._count = np.count_nonzero(sources)
+        self._count = int(sources.sum())
         self._slots = (numbers[tuple(blocks)] * side + within[0]) * side + within[1]
         self._among_data = _pairs(sources, sources, offsets)
         is_near = scipy.ndimage.maximum_filter(
@@ -88,9 +87,7 @@ class BlockConvolution:
         """In one call of `at_data`."""
         return sum(len(sources) for sources, _ in self._among_data) * self._side**4
 
-    def _convolve(
-        self, dtype: DTypeLike, weights: Array, pairs: Pairs, count: int
-    ) -> Array:
+    def _convolve(self, dtype: type, weights: Array, pairs: Pairs, count: int) -> Array:
         """A row for each of `count` target blocks."""
         blocks = np.zeros((self._count, self._side**2), dtype)
         blocks.put(self._slots, weights)
@@ -103,12 +100,12 @@ class BlockConvolution:
             out[targets] = product
         return out
 
-    def at_data(self, dtype: DTypeLike, weights: Array) -> Array:
+    def at_data(self, dtype: type, weights: Array) -> Array:
         product = self._convolve(dtype, weights, self._among_data, self._count)
         return product.take(self._slots).astype(float)
 
     def add(self, weights: Array, field: Array) -> None:
-        side, count = self._side, np.count_nonzero(self._targets)
+        side, count = self._side, int(self._targets.sum())
         change = self._convolve(np.float64, weights, self._outward, count)
         by_block = field.reshape(len(field) // side, side, -1, side).swapaxes(1, 2)
         by_block[self._targets] += change.reshape(-1, side, side)

@@ -10,7 +10,6 @@ from functools import cache, partial
 from typing import Protocol
 
 import numpy as np
-from numpy.typing import DTypeLike
 
 from potfield_inv.base.numerics import ramp, rms
 from potfield_inv.base.types import Array, Shape, Spacing
@@ -80,7 +79,7 @@ class Prior:
 class Convolution(Protocol):
     """Multiplies a weight at each node that has data by the covariance: C w."""
 
-    def at_data(self, dtype: DTypeLike, weights: Array) -> Array:
+    def at_data(self, dtype: type, weights: Array) -> Array:
         """At those nodes alone, worked out in this precision."""
 
     def add(self, weights: Array, field: Array) -> None:
@@ -101,9 +100,7 @@ class FourierConvolution:
         own = slice(*np.searchsorted(self._places, limits))
         return own, self._places[own] - limits[0]
 
-    def _convolve(
-        self, dtype: DTypeLike, weights: Array, store: Store, rows: int
-    ) -> None:
+    def _convolve(self, dtype: type, weights: Array, store: Store, rows: int) -> None:
         power, scaled = self._power(dtype), weights / np.prod(self._shape)
 
         def load(rows: slice, lines: Array) -> None:
@@ -118,7 +115,7 @@ class FourierConvolution:
             consume=True,
         )
 
-    def at_data(self, dtype: DTypeLike, weights: Array) -> Array:
+    def at_data(self, dtype: type, weights: Array) -> Array:
         product = np.empty(len(weights))
 
         def store(rows: slice, lines: Array) -> None:
@@ -140,7 +137,7 @@ def kriging_weights(
 ) -> tuple[Array, bool]:
     """The w of C w = d, and whether the solve converged. The data are in units of the noise."""
 
-    def solved(dtype: DTypeLike, left: Array) -> tuple[Array, float]:
+    def solved(dtype: type, left: Array) -> tuple[Array, float]:
         multiply = partial(convolution.at_data, dtype)
         return conjugate_gradients(multiply, factor, left, tolerance, STAGE)
 

@@ -20,6 +20,6 @@ def pseudo_inverse(eigenvalues: Array, alpha: ArrayLike) -> Array:
     makes this the Wiener filter.
     """
     divisor = power(eigenvalues) + alpha
-    if not np.all(divisor):
+    if np.min(divisor, initial=1) == 0:
         divisor = np.where(divisor == 0, np.inf, divisor)
     return eigenvalues.conj() / divisor

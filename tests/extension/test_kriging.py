@@ -90,3 +90,16 @@ def test_a_band_along_the_outline_serves_as_well_as_kriging_the_whole(hole):
     assert converged
     assert_allclose(by_band[:240, :270][seen], residual[seen])
     assert rim_error(by_band) < 1.25 * rim_error(whole)
+
+
+def test_gaps_all_over_a_large_grid_are_filled_to_within_the_noise():
+    (truth,) = fractal((240, 270), [150])
+    gaps = np.random.default_rng(0).random(truth.shape) < 0.02
+    grid = check(noisy(truth, 0.001).where(~gaps))
+    fit = fit_grid(grid)
+    field, converged = predict_outline(
+        (-fit.plane).add(grid.values), fit.model, (288, 320)
+    )
+    missed = (fit.plane.add(field[:240, :270]) - truth.values)[gaps]
+    assert converged
+    assert missed.std() < 0.001 * truth.std()  # Under the noise.

@@ -89,9 +89,9 @@ class BlockConvolution:
 
     def _convolve(self, dtype: type, weights: Array, pairs: Pairs, count: int) -> Array:
         """A row for each of `count` target blocks."""
-        blocks = np.zeros((self._count, self._side**2), dtype)
+        blocks: Array = np.zeros((self._count, self._side**2), dtype)
         blocks.put(self._slots, weights)
-        out = np.zeros((count, self._side**2), dtype)
+        out: Array = np.zeros((count, self._side**2), dtype)
         for matrix, (sources, targets) in zip(
             self._matrices(dtype), pairs, strict=True
         ):

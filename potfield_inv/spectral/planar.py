@@ -22,6 +22,18 @@ Store = Callable[[slice, Array], object]
 Multiply = Callable[[slice, Array], object]
 #: A Gaussian is nothing this many widths from its middle.
 _BLUR_REACH = 4
+#: Bytes that a processor's cache holds together.
+_CACHE_LINE = 64
+
+
+def _lines(count: int, length: int, dtype: np.dtype) -> Array:
+    """An empty array that is quick to read across its lines.
+
+    Lines that lie a power of two apart compete for the same few places in the cache. So these
+    lie an odd number of cache lines apart.
+    """
+    each = _CACHE_LINE // dtype.itemsize
+    return np.empty((count, (-(-length // each) | 1) * each), dtype)[:, :length]
 
 
 class PlanarSpectrum:
@@ -33,7 +45,7 @@ class PlanarSpectrum:
         self._threaded = shape[0] * shape[1] > fftw.THREADED_SIZE
         batch = fftw.batch_size(shape[1], shape[0], self._real)
         # Held transposed, so that each column is contiguous.
-        self._half = np.empty((shape[1] // 2 + 1, shape[0]), fftw.complex_type(dtype))
+        self._half = _lines(shape[1] // 2 + 1, shape[0], fftw.complex_type(dtype))
         self._columns_done = False
 
         def rows(block: slice) -> None:
@@ -84,7 +96,7 @@ class PlanarSpectrum:
         rows = rows or length
         band = min(band or len(self._half), len(self._half))
         half = self._half if consume else self.coefficients()
-        mixed = half if consume else np.empty((band, rows), fftw.complex_type(real))
+        mixed = half if consume else _lines(band, rows, fftw.complex_type(real))
         batch = fftw.batch_size(length, band, mixed.dtype)
         row_batch = fftw.batch_size(width, rows, real)
 

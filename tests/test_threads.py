@@ -15,6 +15,7 @@ import rasterio.env
 import xarray as xr
 from matplotlib.figure import Figure
 from public_calls import CALLS, DOUBTFUL, GRAVITY, MAGNETIC
+from synthetic import rotated
 from threadpoolctl import threadpool_info
 
 import potfield_inv as pfi
@@ -147,3 +148,10 @@ def test_drawing_lets_dask_read_the_grid_that_it_waits_for(tmp_path):
     assert (
         pfi.plot.field(GRAVITY.copy(data=lazy)).get_array().shape[:2] == GRAVITY.shape
     )
+
+
+def test_a_rotated_netcdf_grid_is_read_in_chunks(tmp_path):
+    """Its coordinates are computed on Dask's threads, which need the netCDF lock."""
+    pfi.write_grid(turned := rotated(GRAVITY), tmp_path / "a.nc")
+    back = pfi.read_grid(tmp_path / "a.nc", chunks=16)
+    assert np.array_equal(back, turned) and np.allclose(back.easting, turned.easting)

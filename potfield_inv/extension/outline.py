@@ -92,9 +92,8 @@ def _of_blocks(model: SpectrumModel) -> SpectrumModel:
 def _refine(coarse: Array, dtype: np.dtype) -> Array:
     """The smooth periodic array whose block means are `coarse`."""
     values = coarse.astype(dtype)
-    for _ in range(
-        2
-    ):  # Along the columns, and last along the rows, which lie in order.
+    # Along the columns, and last along the rows, which lie in order in memory.
+    for _ in range(2):
         size = COARSENING * len(values)
         spectrum = transform("rfft", values.T)
         cycles = np.arange(spectrum.shape[-1]) / size

@@ -132,6 +132,11 @@ def grid_in(
     grid = grid.copy(deep=False, data=_masked(grid, limits))
     for name, own in sheets.items():
         grid.coords[name] = grid[name].variable.copy(data=_masked(grid[name], own))
+    return grid
+
+
+def standardised(grid: xr.DataArray, dataset: xr.Dataset) -> xr.DataArray:
+    """A grid from `grid_in`, as `read_grid` returns it. This computes any lazy coordinates."""
     raster = Raster.of(_with_mapping(grid))
     return _as_gmt_meant(raster, dataset).standard()
 

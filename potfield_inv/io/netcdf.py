@@ -103,7 +103,9 @@ def read(path: Path, variable: str | None, chunks: int | None = None) -> xr.Data
             if chunks
             else None
         )
-        return cf.grid_in(dataset, variable, chunked, netCDF4.default_fillvals)
+        grid = cf.grid_in(dataset, variable, chunked, netCDF4.default_fillvals)
+    # Outside the block, as Dask's threads need the lock to read a chunk.
+    return cf.standardised(grid, dataset)
 
 
 def _with_text_as_characters(dataset: xr.Dataset) -> xr.Dataset:

@@ -22,7 +22,7 @@ def read(path: Path, variable: str | None, chunks: int | None = None) -> xr.Data
         path.absolute(), engine="zarr", consolidated=False, **cf.OPEN_OPTIONS
     ) as dataset:
         chunked = partial(in_chunks, chunks=chunks, path=path) if chunks else None
-        return cf.grid_in(dataset, variable, chunked, {})
+        return cf.standardised(cf.grid_in(dataset, variable, chunked, {}), dataset)
 
 
 def write(raster: Raster, path: Path) -> None:

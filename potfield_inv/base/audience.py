@@ -1,7 +1,7 @@
 """Who hears the warnings of a piece of work, so that its result can carry them.
 
 Python's warning filters belong to the whole process. To catch warnings with them would mix up
-the calls that run in different threads, so the package never changes them.
+the calls that run in different threads, so warnings are collected here instead.
 """
 
 from collections.abc import Callable, Iterable, Iterator

@@ -99,10 +99,8 @@ def fit_variances(
     variances = np.maximum(start, least)
     cost = likelihood.cost(variances)
     for _ in range(_MOST_STEPS if free.any() else 0):
-        aim, before = (
-            _scoring_step(likelihood, variances, least, free[None]).variances,
-            cost,
-        )
+        aim = _scoring_step(likelihood, variances, least, free[None]).variances
+        before = cost
         for share in _STEP_SHARES:
             trial = (1 - share) * variances + share * aim
             if (trial_cost := likelihood.cost(trial)) < cost:

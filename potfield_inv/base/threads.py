@@ -38,7 +38,11 @@ def _blas() -> Any:
 
 def _in_passing_thread(work: Callable[[], Result]) -> Result:
     with ThreadPoolExecutor(1) as pool:
-        return pool.submit(work).result()
+        try:
+            started = pool.submit(work)
+        except RuntimeError:  # Python starts no more threads once it has begun to exit.
+            return work()
+        return started.result()
 
 
 def _limit_blas_for_all() -> Callable[[], object]:

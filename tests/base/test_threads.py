@@ -1,3 +1,5 @@
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -24,3 +26,16 @@ def test_blas_is_held_and_let_go_by_calls_that_overlap_in_two_threads():
         assert set(other.submit(limits).result()) == {1}
         other.submit(second.__exit__, None, None, None).result()
         assert limits() == before
+
+
+def test_a_call_on_one_thread_works_while_python_exits():
+    code = """
+import atexit, numpy, potfield_inv as pfi
+def up():
+    grid = numpy.ones((8, 8))
+    higher = pfi.upward_continuation(grid, 1, spacing=1, padding="edge", workers=1)
+    print(higher.mean().round(6))
+up()
+atexit.register(up)
+"""
+    assert subprocess.check_output([sys.executable, "-c", code]).split() == [b"1.0"] * 2

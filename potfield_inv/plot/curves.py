@@ -44,8 +44,6 @@ def wavenumber_axis(ax: Axes, top: float) -> None:
 
 def _layers(table: xr.Dataset, ax: Axes) -> list[Line2D]:
     """A thin curve for each layer of sources, coloured from shallow to deep."""
-    if "layer_power" not in table:  # A table that an earlier release made.
-        return []
     depths = table["layer_depth"].values
     colours = colormaps["viridis_r"](np.linspace(0.1, 1, len(depths)))
     return [

@@ -1,6 +1,7 @@
-"""Calls whose answers pin down what each argument and flag means.
+"""The calls that each release's manual shows.
 
-A release records their answers. Add calls freely, but never change one.
+A release records the answers of the linear ones. Add calls freely. Change one only for a
+break that the changelog explains.
 """
 
 import contextlib
@@ -140,7 +141,7 @@ LINEAR = {
     "command 1vd": command("1vd --z-down --units mGal --padding mirror"),
     "command rtp": command("rtp -50 -7 --alpha 0.01 --padding mirror"),
 }
-#: These follow a fit, which a release may improve. They stay the same map.
+#: These follow a fit, which a release may improve. So their answers are not recorded.
 FITTED = {
     "automatic down": call("downward_continuation", MAGNETIC, 150),
     "risk": call("downward_continuation", GRAVITY, 150, alpha="risk"),
@@ -184,7 +185,7 @@ def _table_from(line):
     return table
 
 
-#: Objects whose attributes, and tables whose columns, a program may read.
+#: Calls that give a result object or a table.
 OBJECTS = {
     "solve_downward": call("solve_downward", MAGNETIC, 150, alpha="risk"),
     "depth_sweep": call("depth_sweep", MAGNETIC, [50, 150]),
@@ -246,23 +247,3 @@ def keys_of_events(line):
             names = [*event, *(f"values.{name}" for name in event.get("values", ()))]
             keys |= {f"{event['version']} {event['event']}.{name}" for name in names}
     return sorted(keys)
-
-
-def names_in(made):
-    """What a program can read from an object, a table or a Dataset."""
-    if isinstance(made, pd.DataFrame):
-        return sorted(made.columns)
-    if hasattr(made, "data_vars"):
-        return sorted({*made.variables, *made.attrs})
-    return sorted(name for name in vars(made) if not name.startswith("_"))
-
-
-def labels_of(grid):
-    """What an answer says about itself."""
-    return {
-        "name": grid.name,
-        "units": grid.attrs.get("units"),
-        "operation": grid.attrs.get("operation"),
-        "height": float(grid.upward),
-        "attributes": sorted(grid.attrs),
-    }

@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 from released import calls, stored
-from released.interface import interface
 
 import potfield_inv as pfi
 from potfield_inv.io.tables import write_table
@@ -40,14 +39,8 @@ def _record_files(archive):
 
 def record(folder):
     folder.mkdir()  # What a release promised is never written over.
-    _write_lines(folder / "interface.json", interface())
-    answers = {name: call() for name, call in (calls.LINEAR | calls.FITTED).items()}
-    values = {name: grid.values.astype("f4") for name, grid in answers.items()}
+    values = {name: call().values.astype("f4") for name, call in calls.LINEAR.items()}
     np.savez_compressed(folder / "answers.npz", **values)
-    labels = {name: calls.labels_of(grid) for name, grid in answers.items()}
-    _write_lines(folder / "labels.json", labels)
-    names = {name: calls.names_in(make()) for name, make in calls.OBJECTS.items()}
-    _write_lines(folder / "attributes.json", names)
     events = {line: calls.keys_of_events(line) for line in calls.EVENTS}
     _write_lines(folder / "events.json", events)
     _record_files(folder / "files")

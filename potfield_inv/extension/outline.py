@@ -87,7 +87,6 @@ def _of_blocks(model: SpectrumModel) -> SpectrumModel:
     return replace(
         model,
         spacing=spacing,
-        strengths=model.strengths / COARSENING**2,
         origin=None,
         noise=float(model.noise_power(nyquist, 1.0).mean()),
         errors=(),

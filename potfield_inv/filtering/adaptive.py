@@ -22,7 +22,6 @@ from potfield_inv.filtering.passband import Passband, passband_of
 from potfield_inv.filtering.rescue import SHARP_ENOUGH, Rescue, rescue
 from potfield_inv.filtering.transform import GridTransform
 from potfield_inv.filtering.wiener import Wiener, gain_at_level
-from potfield_inv.grids.local_mean import SmoothMap
 
 #: A filter's gain, as a function of λ, α and the level.
 LevelGain = Callable[[Array, Array, float], Array]
@@ -67,20 +66,22 @@ class Blend:
             further = transform.multiplier(after.response, after.radial)
         out = np.zeros(transform.grid.shape, transform.dtype)
 
-        def add(weight: SmoothMap, rows: slice, lines: Array) -> None:
-            lines *= weight.rows(rows)
+        def add(weight: Callable[[slice], Array], rows: slice, lines: Array) -> None:
+            lines *= weight(rows)
             out[rows] += lines
 
         def gain_at(level: float, eigenvalues: Array, alpha: Array) -> Array:
             return gain(eigenvalues, alpha, level)
 
         for level in LEVELS.tolist():
-            steps_away = abs(local_level.coarse - level) / (LEVELS[1] - LEVELS[0])
+            steps_away = abs(local_level.values - level) / (LEVELS[1] - LEVELS[0])
             share = np.maximum(1 - steps_away, 0)
             weight = local_level.with_values(share.astype(transform.dtype))
-            if weight.coarse.any():
+            if weight.values.any():
                 self.passband.filter(
-                    partial(gain_at, level), partial(add, weight), further
+                    partial(gain_at, level),
+                    partial(add, weight.by_rows(out.shape)),
+                    further,
                 )
         return out
 

@@ -15,14 +15,15 @@ import numpy as np
 
 from potfield_inv.base.numerics import whole_power
 from potfield_inv.base.types import Array
+from potfield_inv.filtering.local_mean import LocalMean
 from potfield_inv.filtering.passband import Passband
 from potfield_inv.filtering.wiener import Wiener
 from potfield_inv.fitting.model import true_cell
 from potfield_inv.fitting.resampling import Resampling
 from potfield_inv.fitting.split import Split
 from potfield_inv.grids.checked import CheckedGrid
-from potfield_inv.grids.local_mean import LocalMean, SmoothMap
 from potfield_inv.grids.wavenumbers import Response, Wavenumbers
+from potfield_inv.model.strength import SmoothMap
 from potfield_inv.spectral.filters import pseudo_inverse
 from potfield_inv.spectral.planar import Store
 
@@ -63,7 +64,7 @@ class LocalVariance:
     @property
     def level(self) -> SmoothMap:
         """ln(signal / noise), within the range of `LEVELS`."""
-        ratio = self.signal.coarse / self.noise
+        ratio = self.signal.values / self.noise
         return self.signal.with_values(np.clip(np.log(ratio), LEVELS[0], LEVELS[-1]))
 
 
@@ -133,18 +134,18 @@ def measure_local_variance(passband: Passband, wiener: Wiener) -> LocalVariance:
         white,
     )
     band, _ = local_energy(grid, split, partial(passband.filter, _cut_off_band))
-    signal = np.maximum(band.coarse - band_noise, 0) / max(band_signal, _LEAST_SIGNAL)
+    signal = np.maximum(band.values - band_noise, 0) / max(band_signal, _LEAST_SIGNAL)
 
     response = _noise_band(split)
     multiply = transform.multiplier(response, radial=True)
     short, peak = local_energy(grid, split, partial(transform.filter, multiply))
     short_signal, short_noise = np.divide(split.variances(response), white)
-    unexplained = short.coarse - signal * _SIGNAL_ALLOWANCE * short_signal
+    unexplained = short.values - signal * _SIGNAL_ALLOWANCE * short_signal
     noise = np.maximum(unexplained / short_noise, 1)
 
     signal = (signal + _QUIETEST) / (1 + _QUIETEST)
     typical = min(
-        short_noise, float(np.median(short.coarse[short.coarse > 0]) if peak else 1)
+        short_noise, float(np.median(short.values[short.values > 0]) if peak else 1)
     )
     return LocalVariance(
         band.with_values(signal), noise, float(np.sqrt(peak / typical))

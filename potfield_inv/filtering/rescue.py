@@ -73,7 +73,7 @@ def _kept_energy(transform: GridTransform, split: Split) -> Array:
 
     multiply = transform.multiplier(band, radial=True)
     energy, _ = local_energy(transform.grid, split, partial(transform.filter, multiply))
-    return energy.rows()
+    return energy.on_grid(transform.grid.shape)
 
 
 def rescue(

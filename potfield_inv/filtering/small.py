@@ -12,6 +12,7 @@ import numpy as np
 from potfield_inv.estimation.groups import in_groups
 from potfield_inv.fitting.model import SpectrumModel
 from potfield_inv.grids.checked import CheckedGrid
+from potfield_inv.model.rocks import Rocks
 from potfield_inv.scattered.layout import Coverage
 from potfield_inv.scattered.likelihood import Fitter
 from potfield_inv.scattered.plane import less_plane
@@ -53,8 +54,7 @@ def refitted_if_small(
     fitted = fitter.fit(start, anomalies, doubt=True)[0]
     return replace(
         model,
-        depths=fitted.layers.depths,
-        strengths=fitted.layers.peaks / np.prod(grid.spacing),
+        rocks=(Rocks(fitted.layers),),
         directional=0 * model.directional,
         noise=fitted.noise,
         errors=(),

@@ -93,12 +93,14 @@ def _interior_variance(blend: Blend, response: LevelResponse) -> Array:
     logs = np.log(np.maximum([variances(level) for level in levels], TINY))
     local_level = local_variance.level
     signal_error, noise_error = (
-        np.exp(np.interp(local_level.coarse, levels, part)) for part in logs.T
+        np.exp(np.interp(local_level.values, levels, part)) for part in logs.T
     )
     variance = (
-        local_variance.signal.coarse * signal_error + local_variance.noise * noise_error
+        local_variance.signal.values * signal_error + local_variance.noise * noise_error
     )
-    return local_level.with_values(variance).rows()
+    return local_level.with_values(variance).on_grid(
+        blend.passband.transform.grid.shape
+    )
 
 
 def _gridding_variance(grid: CheckedGrid, blend: Blend) -> Array | float:
@@ -118,7 +120,7 @@ def _gridding_variance(grid: CheckedGrid, blend: Blend) -> Array | float:
         * np.nanstd(grid.values)
         * np.exp(min(log_gain, _MOST_GROWTH))
     )
-    signal = np.sqrt(blend.local_variance.signal.rows())
+    signal = np.sqrt(blend.local_variance.signal.on_grid(grid.shape))
     return error**2 * signal / signal[np.isfinite(grid.values)].mean()
 
 
@@ -312,7 +314,7 @@ class ErrorBudget:
         grid, seen, split = self.extended.grid, self._seen, self.blend.wiener.split
         signal = self.blend.local_variance.signal
         edge = _edge_variance(seen, split, self.extended.plan.padding, self.response)
-        edge *= signal.with_values(np.sqrt(signal.coarse)).rows()
+        edge *= signal.with_values(np.sqrt(signal.values)).on_grid(grid.shape)
 
         outward = _exposure(seen, grid.spacing, _BROAD_SHARE * _effective_width(grid))
         far = self.far * outward / outward[seen].mean()

@@ -54,7 +54,7 @@ class WholeBlend:
 
     @property
     def highest_level(self) -> float:
-        return float(self.blend.local_variance.level.coarse.max())
+        return float(self.blend.local_variance.level.values.max())
 
     @property
     def rescued(self) -> Rescue | None:

@@ -17,10 +17,12 @@ import numpy as np
 from potfield_inv.base.numerics import TINY
 from potfield_inv.base.types import Array, Spacing
 from potfield_inv.fitting.errors import ErrorShape
-from potfield_inv.fitting.layer import layer_powers, levelled_off
 from potfield_inv.fitting.lines import FlightLines, node_aliases
 from potfield_inv.fitting.resampling import Resampling
 from potfield_inv.grids.wavenumbers import Wavenumbers
+from potfield_inv.model.layer import layer_powers
+from potfield_inv.model.lowering import levelled_off
+from potfield_inv.model.rocks import Rocks
 
 #: The least ratio of the noise power to the strongest signal power at short and medium
 #: wavelengths. With less noise, the covariance cannot be inverted in double precision.
@@ -76,6 +78,7 @@ class Profile:
 
     #: The highest wavenumber of the table, in rad/m.
     top: float
+    #: A row for each set of rocks.
     log_power: Array
 
     @staticmethod
@@ -85,8 +88,8 @@ class Profile:
     def log_at(self, radial: Array) -> Array:
         place = np.sqrt(np.minimum(radial * (1 / self.top), 1)) * (_SAMPLES - 1)
         below = np.minimum(place.astype(int), _SAMPLES - 2)
-        low = self.log_power.take(below)
-        return low + (place - below) * (self.log_power.take(below + 1) - low)
+        low = self.log_power.take(below, axis=1)
+        return low + (place - below) * (self.log_power.take(below + 1, axis=1) - low)
 
 
 @dataclass(frozen=True)
@@ -94,10 +97,8 @@ class SpectrumModel:
     """Signal and noise power at the level of the observations."""
 
     spacing: Spacing
-    #: Metres from the observations down to each layer, shallowest first.
-    depths: Array
-    #: The peak power of each layer.
-    strengths: Array
+    #: The first set has no strike. The layers' depths count from the observations.
+    rocks: tuple[Rocks, ...]
     #: The anisotropy: the weights of `direction_terms` in the logarithm of the signal power.
     directional: Array
     #: The wavenumber, in rad/m, below which the last four `direction_terms` fade out.
@@ -113,6 +114,28 @@ class SpectrumModel:
     corner: float
     #: Metres from the observations down to the ground, if that is known.
     clearance: float | None = None
+
+    @cached_property
+    def depths(self) -> Array:
+        """The depth of every layer, set after set. Other arrays of layers have this order."""
+        return np.concatenate([each.layers.depths for each in self.rocks])
+
+    @cached_property
+    def layer_variances(self) -> Array:
+        """The variance that each layer adds to the field."""
+        return np.concatenate([each.layers.variances for each in self.rocks])
+
+    @cached_property
+    def strengths(self) -> Array:
+        """The peak power of each layer, as a mean over directions."""
+        peaks = np.concatenate([each.layers.peaks for each in self.rocks])
+        return peaks / (self.spacing[0] * self.spacing[1])
+
+    @cached_property
+    def members(self) -> Array:
+        """A mask of the layers that belong to each set, with a row for each set."""
+        counts = [len(each.layers.depths) for each in self.rocks]
+        return np.repeat(np.eye(len(counts), dtype=bool), counts, axis=1)
 
     def profile(
         self,
@@ -134,9 +157,8 @@ class SpectrumModel:
         if np.any(lowered):
             log_gain = levelled_off(radial[:, None] * lowered, most_log_gain)
         layers = layer_powers(self.depths, measured, log_gain)
-        power = (
-            layers @ (shares * self.strengths) * (measured / levelled) ** _CRUSTAL_SLOPE
-        )
+        power = (self.members * shares * self.strengths) @ layers.T
+        power *= (measured / levelled) ** _CRUSTAL_SLOPE
         return Profile(top, np.log(power + TINY))
 
     @property
@@ -146,11 +168,6 @@ class SpectrumModel:
     @cached_property
     def all_layers(self) -> Profile:
         return self.profile()
-
-    @property
-    def layer_variances(self) -> Array:
-        """The variance that each layer adds to the field, apart from a common factor."""
-        return self.strengths / self.depths**2
 
     @property
     def is_interpolated(self) -> bool:
@@ -172,7 +189,11 @@ class SpectrumModel:
         direction = sum(
             w * term for w, term in zip(self.directional, terms, strict=True)
         )
-        return [np.exp(profile.log_at(k.radial) + direction) for profile in profiles]
+        factors = [np.exp(direction), *(r.strike.power(k) for r in self.rocks[1:])]
+        return [
+            sum(map(np.multiply, np.exp(profile.log_at(k.radial)), factors))
+            for profile in profiles
+        ]
 
     def signal(self, k: Wavenumbers) -> Array:
         """The power of all the layers at `k`, with the anisotropy but before any sampling."""
@@ -200,10 +221,8 @@ class SpectrumModel:
 
     def raised(self, height: float) -> "SpectrumModel":
         """The model with its layers as they are seen from `height` metres higher."""
-        depths = self.depths + height
-        return replace(
-            self, depths=depths, strengths=self.strengths * (self.depths / depths) ** 2
-        )
+        rocks = (replace(r, layers=r.layers.raised(height)) for r in self.rocks)
+        return replace(self, rocks=tuple(rocks))
 
     def levelled_at(self, corner: float) -> "SpectrumModel":
         return replace(self, corner=corner)

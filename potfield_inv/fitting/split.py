@@ -21,9 +21,9 @@ import scipy
 
 from potfield_inv.base.numerics import TINY, logistic, ramp
 from potfield_inv.base.types import Array
-from potfield_inv.fitting.layer import lowered, most_log_gain, truly_lowered, trust
 from potfield_inv.fitting.model import Profile, SpectrumModel, sampled, true_cell
 from potfield_inv.grids.wavenumbers import Response, Wavenumbers
+from potfield_inv.model.lowering import lowered, most_log_gain, truly_lowered, trust
 
 #: Depths in cells. A layer above the first is noise, and a layer below the second is resolved
 #: by the grid.
@@ -98,7 +98,8 @@ class Split:
     def _may_be_kinks(self) -> Array:
         """Which layers are so faint that they could be a gridder's kinks at its readings."""
         model, variances = self.model, self.model.layer_variances
-        is_faint = np.cumsum(variances) < _FAINT * variances.sum()
+        down_to = (model.depths <= model.depths[:, None]) @ variances
+        is_faint = down_to < _FAINT * variances.sum()
         return is_faint & (model.is_interpolated and not model.origin)
 
     @property

@@ -14,12 +14,12 @@ import xarray as xr
 from potfield_inv.base.numerics import TINY
 from potfield_inv.base.types import Array
 from potfield_inv.fitting.fit import Fit
-from potfield_inv.fitting.layer import layer_powers
 from potfield_inv.fitting.lines import line_parameters
 from potfield_inv.fitting.model import SpectrumModel
 from potfield_inv.fitting.split import Split, split_for
 from potfield_inv.grids.checked import CheckedGrid
 from potfield_inv.grids.wavenumbers import Wavenumbers
+from potfield_inv.model.layer import layer_powers
 
 #: The prior mean, the prior standard deviation and the bounds of the exponent β. A prior is
 #: needed because a narrow band of wavenumbers cannot separate β from the depth.

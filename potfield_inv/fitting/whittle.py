@@ -16,7 +16,6 @@ import numpy as np
 from potfield_inv.base.types import Array
 from potfield_inv.estimation.variances import non_negative_solve
 from potfield_inv.fitting.errors import LineError, error_shapes
-from potfield_inv.fitting.layer import DEPTH_RATIO, layer_powers
 from potfield_inv.fitting.model import (
     POWER_RANGE,
     Origin,
@@ -26,6 +25,9 @@ from potfield_inv.fitting.model import (
     true_cell,
 )
 from potfield_inv.fitting.periodogram import Bins, Periodogram
+from potfield_inv.model.layer import DEPTH_RATIO, layer_powers
+from potfield_inv.model.layers import Layers
+from potfield_inv.model.rocks import Rocks
 
 #: The range of the layers' depths. The shallowest lies this share of a cell down, where a
 #: layer is nearly white noise. The deepest lies this many times deeper than a layer that
@@ -142,8 +144,14 @@ def _fit(
 
     return SpectrumModel(
         spacing=spacing,
-        depths=depths[strengths > 0],
-        strengths=least * strengths[strengths > 0],
+        rocks=(
+            Rocks(
+                Layers.with_peaks(
+                    depths[strengths > 0],
+                    least * np.prod(spacing) * strengths[strengths > 0],
+                )
+            ),
+        ),
         directional=directional,
         pivot=pivot,
         origin=origin,

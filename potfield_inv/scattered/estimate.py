@@ -17,6 +17,7 @@ from potfield_inv.base.types import Array, Spacing
 from potfield_inv.estimation.groups import TARGETS, Groups, in_groups
 from potfield_inv.estimation.least_squares import TAILS
 from potfield_inv.grids.plane import Plane
+from potfield_inv.model.strength import SmoothMap
 from potfield_inv.scattered.amplitude import local_smoother, with_local_amplitude
 from potfield_inv.scattered.heights import (
     LoggedHeights,
@@ -34,7 +35,6 @@ from potfield_inv.scattered.likelihood import Fitter
 from potfield_inv.scattered.model import Model, RunLevels
 from potfield_inv.scattered.plane import less_plane, plane_under
 from potfield_inv.scattered.readings import Points, Readings
-from potfield_inv.scattered.smoothing import SmoothMap
 from potfield_inv.scattered.strike import with_local_strike
 from potfield_inv.scattered.track_noise import TrackNoise
 from potfield_inv.scattered.tracks import TrackReadings

@@ -15,10 +15,11 @@ import scipy
 
 from potfield_inv.base.numerics import TINY, ramp
 from potfield_inv.base.types import Array
+from potfield_inv.model.strength import SmoothMap
 from potfield_inv.scattered.likelihood import Fitter
 from potfield_inv.scattered.model import Model
 from potfield_inv.scattered.readings import Points, Readings
-from potfield_inv.scattered.smoothing import Smoother, SmoothMap
+from potfield_inv.scattered.smoothing import Smoother
 from potfield_inv.scattered.tracks import TrackReadings, runs
 
 #: The ground is estimated by smoothing the heights over a width of this many times their

@@ -11,8 +11,8 @@ import numpy as np
 
 from potfield_inv.estimation.groups import GroupLikelihood, Groups
 from potfield_inv.estimation.variances import fit_variances, without_doubtful
-from potfield_inv.fitting.layer import DEPTH_RATIO
-from potfield_inv.scattered.layers import Layers
+from potfield_inv.model.layer import DEPTH_RATIO
+from potfield_inv.model.layers import Layers
 from potfield_inv.scattered.layout import Coverage, neighbour_distance
 from potfield_inv.scattered.model import (
     Model,

@@ -17,11 +17,11 @@ import numpy as np
 from potfield_inv.base.types import Array
 from potfield_inv.estimation.groups import Groups, grouped_factor
 from potfield_inv.estimation.vecchia import VecchiaFactor
-from potfield_inv.fitting.layer import layer_covariance
-from potfield_inv.scattered.layers import Layers
+from potfield_inv.model.layer import layer_covariance
+from potfield_inv.model.layers import Layers
+from potfield_inv.model.strength import SmoothMap, strength_at
 from potfield_inv.scattered.pairs import Pairs
 from potfield_inv.scattered.readings import Readings
-from potfield_inv.scattered.smoothing import SmoothMap
 from potfield_inv.scattered.track_noise import NO_TRACK_NOISE, TrackNoise
 
 #: With anisotropy, a layer's apparent depth depends on direction. It is kept at or above this
@@ -30,11 +30,6 @@ _LEAST_DEPTH = 0.5
 #: The shallowest layers could be noise, and so are tested, while the sum of their variances is
 #: under this many times the variance of the white noise.
 _FAINT_IN_NOISE = 10
-
-
-def strength_at(strength: SmoothMap | None, place: Array) -> Array:
-    """The local variance divided by the mean variance. With no map it is one everywhere."""
-    return strength.at(place) if strength else np.ones(place.shape)
 
 
 @dataclass(frozen=True)

@@ -5,13 +5,12 @@ mean is that sum divided by the same sum of ones (the Nadaraya–Watson estimato
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy
 
-from potfield_inv.base.numerics import TINY
 from potfield_inv.base.types import Array
+from potfield_inv.model.strength import SmoothMap
 
 #: A kernel is cut off at this many widths, and the map reaches that far beyond the readings.
 _REACH = 6
@@ -20,8 +19,6 @@ _CELLS_PER_WIDTH, _MOST_CELLS = 2, 1_000_000
 #: A local mean includes a default value with this weight, where a reading at the kernel's
 #: centre has the weight one. So the map fades to the default far from the readings.
 _SPARSE = 0.02
-#: The mean of a map is taken over a sample of at most this many places.
-_FOR_A_MEAN = 20_000
 
 #: A function that gives a weight from (distance / width)².
 Kernel = Callable[[Array], Array]
@@ -29,36 +26,6 @@ Kernel = Callable[[Array], Array]
 
 def gaussian(squared: Array) -> Array:
     return np.exp(-squared / 2)
-
-
-@dataclass(frozen=True, eq=False)
-class SmoothMap:
-    """The coefficients of cubic splines on a lattice of squares."""
-
-    values: Array
-    #: The first node, as east + i·north.
-    origin: complex = 0
-    step: float = 1
-
-    def at(self, place: Array) -> Array:
-        index = (place - self.origin) / self.step
-        return scipy.ndimage.map_coordinates(
-            self.values, (index.imag, index.real), mode="nearest", prefilter=False
-        )
-
-    def with_values(self, values: Array) -> "SmoothMap":
-        return replace(self, values=values)
-
-    def with_unit_mean(self, place: Array) -> tuple["SmoothMap", float]:
-        """The map over its mean at these places, and that mean."""
-        mean = float(self.at(place[:: 1 + len(place) // _FOR_A_MEAN]).mean()) + TINY
-        return self.with_values(self.values / mean), mean
-
-    def times(self, other: "SmoothMap") -> "SmoothMap":
-        """The product, on this map's lattice."""
-        rows, columns = np.indices(self.values.shape)
-        nodes = np.asarray(self.origin + self.step * (columns + 1j * rows))
-        return self.with_values(self.values * other.at(nodes))
 
 
 class Smoother:

@@ -9,17 +9,17 @@ from scipy import integrate, special
 
 from potfield_inv.estimation.groups import in_groups
 from potfield_inv.grids.plane import Plane
+from potfield_inv.model.layers import Layers
+from potfield_inv.model.strength import SmoothMap
 from potfield_inv.scattered.estimate import Estimate
 from potfield_inv.scattered.field import krige
 from potfield_inv.scattered.heights import FLAT
-from potfield_inv.scattered.layers import Layers
 from potfield_inv.scattered.layout import Coverage
 from potfield_inv.scattered.likelihood import Fitter
 from potfield_inv.scattered.mesh import mesh_for
 from potfield_inv.scattered.model import Anisotropy, Model, Sources, WhiteNoise
 from potfield_inv.scattered.pairs import Pairs
 from potfield_inv.scattered.readings import Readings
-from potfield_inv.scattered.smoothing import SmoothMap
 from potfield_inv.scattered.track_noise import TrackNoise
 from potfield_inv.scattered.tracks import on_tracks
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import integrate
 
-from potfield_inv.fitting.layer import lowered, truly_lowered
-from potfield_inv.scattered.layers import Layers
+from potfield_inv.model.layers import Layers
+from potfield_inv.model.lowering import lowered, truly_lowered
 
 
 @pytest.mark.parametrize("drop", [0, 50, 90, 300])

@@ -1,13 +1,11 @@
-"""Slowly varying maps of a grid, held at a fraction of its resolution."""
-
-from dataclasses import dataclass, replace
-from functools import cached_property
+"""A local mean over a grid, held at a fraction of the grid's resolution."""
 
 import numpy as np
 import scipy
 
-from potfield_inv.base.threads import parallel_map, slices
-from potfield_inv.base.types import Array, Shape
+from potfield_inv.base.threads import parallel_map
+from potfield_inv.base.types import Array
+from potfield_inv.model.strength import SmoothMap
 
 #: On a grid of more nodes than this, or with a Gaussian wider than this many, the mean is slow
 #: node by node, so blocks are used.
@@ -17,47 +15,6 @@ _LEAST_WIDTH_IN_BLOCKS = 0.8
 _FEWEST_BLOCKS = 4
 #: The Gaussian is cut off at this many widths.
 _TRUNCATION = 3
-#: Rows that are interpolated in one product: few, as most of its matrix is zero.
-_ROWS_AT_ONCE = 32
-
-
-def _between_rows(values: Array, places: Array) -> Array:
-    """`values` at these rising `places` among their rows."""
-    out = np.empty_like(values, shape=(len(places), values.shape[1]))
-    for part in slices(len(places), _ROWS_AT_ONCE):
-        first, end = int(places[part][0]), int(np.ceil(places[part][-1])) + 1
-        shares = np.maximum(1 - abs(places[part, None] - np.arange(first, end)), 0)
-        np.matmul(shares.astype(values.dtype), values[first:end], out=out[part])
-    return out
-
-
-@dataclass(frozen=True)
-class SmoothMap:
-    """A map with one value for each block of `stride` nodes a side."""
-
-    coarse: Array
-    #: That of the grid.
-    shape: Shape
-    stride: int
-
-    def with_values(self, coarse: Array) -> "SmoothMap":
-        return replace(self, coarse=coarse)
-
-    def _places(self, axis: int, nodes: slice = slice(None)) -> Array:
-        """Where these nodes lie among the blocks."""
-        indices = np.arange(*nodes.indices(self.shape[axis]))
-        places = (indices - (self.stride - 1) / 2) / self.stride
-        return places.clip(0, self.coarse.shape[axis] - 1)
-
-    @cached_property
-    def _at_every_column(self) -> Array:
-        return _between_rows(self.coarse.T, self._places(1)).T
-
-    def rows(self, rows: slice = slice(None)) -> Array:
-        """Some rows at full resolution, interpolated linearly."""
-        if self.coarse.shape == self.shape:
-            return self.coarse[rows]
-        return _between_rows(self._at_every_column, self._places(0, rows))
 
 
 class LocalMean:
@@ -103,4 +60,4 @@ class LocalMean:
             blurred, whole_blocks.reshape(layers, -1, stride, columns)
         )
         mean = total / (np.maximum(count[0], 1e-12) if count else stride**2)
-        return SmoothMap(mean, self._grid.shape, stride)
+        return SmoothMap(mean, (stride - 1) / 2 * (1 + 1j), stride)

@@ -1,7 +1,7 @@
 """A field's covariance in three dimensions, as a sum over layers of random sources.
 
 A layer at the depth z has the power k²·exp(−2kz). Its covariance in space has a closed form
-too, which is in `fitting/layer.py`.
+too, which is in `layer.py`.
 """
 
 from dataclasses import dataclass, replace
@@ -10,10 +10,12 @@ import numpy as np
 
 from potfield_inv.base.numerics import TINY
 from potfield_inv.base.types import Array
-from potfield_inv.fitting.layer import (
+from potfield_inv.model.layer import (
     PEAK_OVER_VARIANCE,
     layer_covariance,
     layer_powers,
+)
+from potfield_inv.model.lowering import (
     levelled_off,
     lowered,
     most_log_gain,
@@ -34,12 +36,17 @@ class Layers:
     covariance matrix of any set of points is positive definite.
     """
 
-    #: The height of the lowest reading, and each layer's depth below that height. Both are in
-    #: metres, and the shallowest layer comes first.
+    #: The height of a grid or of the lowest reading, and each layer's depth below that height.
+    #: Both are in metres, and the shallowest layer comes first.
     datum: float
     depths: Array
     #: The variance of each layer's field at the datum.
     variances: Array
+
+    @classmethod
+    def with_peaks(cls, depths: Array, peaks: Array) -> "Layers":
+        """Layers under the height zero, which have these `peaks`."""
+        return cls(0, depths, peaks / (PEAK_OVER_VARIANCE * depths**2))
 
     @property
     def variance(self) -> float:
@@ -51,6 +58,12 @@ class Layers:
         kept = self.variances > 0
         kept[-1] |= not kept.any()
         return replace(self, depths=self.depths[kept], variances=self.variances[kept])
+
+    def raised(self, height: float) -> "Layers":
+        """The same layers, with a datum that is `height` metres higher."""
+        depths = self.depths + height
+        variances = self.variances * (self.depths / depths) ** 4
+        return Layers(self.datum + height, depths, variances)
 
     def split_at(self, depth: float) -> tuple["Layers", "Layers"]:
         """The layers that lie above this depth, and the other layers."""

@@ -1,0 +1,77 @@
+"""The strike of a layer's sources: how their power is shared among directions.
+
+With u and v the components of the wavenumber k along and across the strike, a layer's power is
+multiplied by
+
+    A(k) = a·|k|² / (u² + a²·v²)
+
+which is Poisson's kernel for the circle. Its mean over all directions is one. The aspect a is
+about the width of the anomalies over their length. Round anomalies have a = 1, and endless
+dykes have a = 0. A depends on the direction alone, so the field is still harmonic, and is
+continued by exp(−|k|h) like any other.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from potfield_inv.base.numerics import TINY
+from potfield_inv.base.types import Array
+from potfield_inv.grids.wavenumbers import Wavenumbers
+from potfield_inv.model.layer import layer_covariance
+
+
+def directional_power(sine_squared: Array, aspect: Array | float) -> Array:
+    """A, for waves whose crests make an angle with the strike that has this squared sine."""
+    return aspect / (sine_squared + aspect**2 * (1 - sine_squared))
+
+
+@dataclass(frozen=True)
+class Strike:
+    """The direction in which anomalies are long, and how long they are."""
+
+    #: Radians counter-clockwise from the x axis.
+    angle: float = 0
+    #: From 0 to 1: the width of the anomalies over their length.
+    aspect: float = 1
+
+    def power(self, k: Wavenumbers) -> Array | float:
+        """The factor A on a layer's power. At k = 0 it has its mean value."""
+        if self.aspect == 1:
+            return 1.0
+        along, across = k.components(self.angle)
+        spread = along * along + self.aspect**2 * across * across
+        return (self.aspect * k.radial**2 + TINY) / (spread + TINY)
+
+    def covariance(self, depth: float, offset: Array, rise: Array) -> Array:
+        """As `layer_covariance`, for a layer with this strike. `offset` is x + iy.
+
+        A is a geometric series of angular harmonics, with the ratio q = (1 − a) / (1 + a). So
+        the Hankel transforms of the harmonics have a closed sum. The covariance is
+        proportional to
+
+            −∂³/∂s³ Re(T) / R,    T = (p² + q·w²) / (p² − q·w²),    p = R + s
+
+        Here s is the sum of the points' heights above the layer, w is the offset on axes along
+        and across the strike, and R² = s² + |w|².
+        """
+        squared = offset.real**2 + offset.imag**2
+        if self.aspect == 1:
+            return layer_covariance(depth, squared, rise)
+        above = rise + 2 * depth
+        slant = np.sqrt(above * above + squared)
+        ratio = (1 - self.aspect) / (1 + self.aspect) * np.exp(-2j * self.angle)
+        term = ratio * (offset / (slant + above)) ** 2
+        # T is the hyperbolic tangent of ln p plus a constant, so its derivatives with respect
+        # to ln p are polynomials in T. The chain rule uses ∂(ln p)/∂s = 1 / R.
+        t = (1 + term) / (1 - term)
+        first = 1 - t * t
+        second, third = -2 * t * first, (6 * t * t - 2) * first
+        cos = above / slant
+        total = (15 * cos**2 - 9) * cos * t - (15 * cos**2 - 4) * first
+        total += 6 * cos * second - third
+        return total.real / 6 * (2 * depth / slant) ** 4
+
+
+#: For sources whose anomalies are the same in all directions.
+NO_STRIKE = Strike()

@@ -15,6 +15,7 @@ import scipy
 
 from potfield_inv.base.numerics import cubic_spline_weights
 from potfield_inv.base.types import Array, Shape, Spacing
+from potfield_inv.grids.wavenumbers import step_across
 
 #: The cosines' interval extends this many steps past each side of the tile, because a cosine
 #: series is mirrored at the ends of its interval.
@@ -40,10 +41,7 @@ class StripeBasis:
     @property
     def step(self) -> float:
         """The metres across the lines from one node to the next."""
-        return math.hypot(
-            self.spacing[0] * math.cos(self.angle),
-            self.spacing[1] * math.sin(self.angle),
-        )
+        return step_across(self.angle, self.spacing)
 
     @property
     def _count(self) -> int:

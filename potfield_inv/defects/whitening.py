@@ -6,8 +6,6 @@ least squares on those values is generalised least squares on the grid, with its
 blanks allowed for.
 """
 
-from dataclasses import replace
-
 import numpy as np
 import scipy
 
@@ -15,7 +13,6 @@ from potfield_inv.base.types import Array
 from potfield_inv.estimation.vecchia import VecchiaFactor
 from potfield_inv.extension.kriging import Prior
 from potfield_inv.extension.neighbours import lattice_factor
-from potfield_inv.fitting.errors import OldNoise
 from potfield_inv.fitting.fit import fit_spectrum
 from potfield_inv.fitting.imprint import StatedLines
 from potfield_inv.fitting.model import SpectrumModel
@@ -47,15 +44,16 @@ _REGIONAL = 100
 def field_model(grid: CheckedGrid) -> SpectrumModel | None:
     """The layers and the white noise, or None if the grid has too few nodes to show them.
 
-    Errors along lines are left out, as a defect must not be expected before it is found.
+    The model has no strike, as it would take a seam or stripes for rocks before they are found.
     """
     try:
-        spectrum, model = fit_spectrum(grid, thorough=False, lines=StatedLines(0))
+        spectrum, model = fit_spectrum(
+            grid, thorough=False, lines=StatedLines(0), most_strikes=0
+        )
     except ValueError:
         return None
     noise = max(model.noise, _LEAST_NOISE * float(spectrum.rings.power.max()))
-    errors = tuple(each for each in model.errors if isinstance(each[0], OldNoise))
-    return replace(model, errors=errors, noise=noise)
+    return model.with_noise(noise)
 
 
 def detrended(values: Array, seen: Array) -> Array:

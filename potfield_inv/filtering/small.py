@@ -55,7 +55,6 @@ def refitted_if_small(
     return replace(
         model,
         rocks=(Rocks(fitted.layers),),
-        directional=0 * model.directional,
         noise=fitted.noise,
         errors=(),
         lowest=_LOWEST * model.corner,

@@ -18,7 +18,7 @@ from potfield_inv.fitting.periodogram import Periodogram, periodogram
 from potfield_inv.fitting.regional import Tilt, fit_regional
 from potfield_inv.fitting.resampling import find_resampling
 from potfield_inv.fitting.sources import Source
-from potfield_inv.fitting.whittle import fit_model
+from potfield_inv.fitting.whittle import MOST_STRIKES, fit_model
 from potfield_inv.grids.checked import CheckedGrid
 from potfield_inv.grids.plane import Plane
 from potfield_inv.grids.sampling import thinned
@@ -62,6 +62,7 @@ def fit_spectrum(
     thorough: bool = True,
     noise: float | None = None,
     lines: StatedLines | None = None,
+    most_strikes: int = MOST_STRIKES,
 ) -> tuple[Periodogram, SpectrumModel]:
     """Measure a grid's spectrum, find what it was interpolated from, and fit the model."""
     samples = grid.pyramid.samples(_THOROUGH_WINDOWS if thorough else _QUICK_WINDOWS)
@@ -71,7 +72,10 @@ def fit_spectrum(
         found = find_resampling(samples[1][0], grid.spacing)
     origin = found or find_lines(samples[1], spectrum, lines)
     rounding = _ROUNDING_SHARE * float(np.finfo(grid.dtype).eps * (grid.magnitude or 1))
-    return spectrum, fit_model(spectrum, origin, noise=noise, rounding=rounding)
+    model = fit_model(
+        spectrum, origin, noise=noise, rounding=rounding, most_strikes=most_strikes
+    )
+    return spectrum, model
 
 
 def fit_grid(

@@ -1,12 +1,11 @@
-"""The model of a grid's power spectrum: layers of sources, seen through the sampling, and
-noise.
+"""The model of a grid's power spectrum: sets of rocks, seen through the sampling, and noise.
 
-    P(k) = G(k)² · Σ S(k + a) + N(k),    S(k) = D(k) · Σ sⱼ·Lⱼ(|k|)
+    P(k) = G(k)² · Σ S(k + a) + N(k),    S(k) = Σ Aᵢ(k) · Σ sᵢⱼ·Lⱼ(|k|)
 
-S is the power of the field. Lⱼ is the power of layer j (see `layer.py`), sⱼ is its strength,
-and D is the anisotropy. The first sum is over the aliases k + a, which the sampling cannot
-tell from k. G is the response of any gridding or resampling. N is the power of white noise
-and of the survey's other errors. `whittle.py` fits the model.
+S is the power of the field. Aᵢ is the strike of set i, Lⱼ is the power of layer j, and sᵢⱼ is
+that layer's strength in that set; see the package `model`. The first sum is over the aliases
+k + a, which the sampling cannot tell from k. G is the response of any gridding or resampling.
+N is the power of white noise and of the gridder's errors. `whittle.py` fits the model.
 """
 
 from dataclasses import dataclass, replace
@@ -42,20 +41,6 @@ _SAMPLES, _TABLE_REACH = 2048, 4
 
 #: What a grid's nodes were interpolated from, or None if each was measured.
 Origin = FlightLines | Resampling | None
-
-
-def direction_terms(k: Wavenumbers, pivot: float) -> list[Array]:
-    """The eight basis functions of the anisotropy, where θ is the direction of `k`.
-
-    The first four are cos 2θ, sin 2θ, cos 4θ and sin 4θ. The other four are the same times
-    k² / (k² + pivot²), so short and long wavelengths can have different anisotropy.
-    """
-    squared = k.radial * k.radial
-    inverse = 1 / (squared + TINY)
-    cos, sin = (k.x * k.x - k.y * k.y) * inverse, 2 * k.x * k.y * inverse
-    harmonics = [cos, sin, cos * cos - sin * sin, 2 * cos * sin]
-    short = squared / (squared + pivot**2)
-    return harmonics + [short * term for term in harmonics]
 
 
 def true_cell(spacing: Spacing, origin: Origin) -> float:
@@ -99,10 +84,6 @@ class SpectrumModel:
     spacing: Spacing
     #: The first set has no strike. The layers' depths count from the observations.
     rocks: tuple[Rocks, ...]
-    #: The anisotropy: the weights of `direction_terms` in the logarithm of the signal power.
-    directional: Array
-    #: The wavenumber, in rad/m, below which the last four `direction_terms` fade out.
-    pivot: float
     origin: Origin
     #: The power of white noise.
     noise: float
@@ -184,19 +165,15 @@ class SpectrumModel:
         )
 
     def powers(self, k: Wavenumbers, *profiles: Profile) -> list[Array]:
-        """The power of each profile at `k`, with the anisotropy but before any sampling."""
-        terms = direction_terms(k, self.pivot)
-        direction = sum(
-            w * term for w, term in zip(self.directional, terms, strict=True)
-        )
-        factors = [np.exp(direction), *(r.strike.power(k) for r in self.rocks[1:])]
+        """The power of each profile at `k`, with the strikes but before any sampling."""
+        factors = [each.strike.power(k) for each in self.rocks]
         return [
             sum(map(np.multiply, np.exp(profile.log_at(k.radial)), factors))
             for profile in profiles
         ]
 
     def signal(self, k: Wavenumbers) -> Array:
-        """The power of all the layers at `k`, with the anisotropy but before any sampling."""
+        """The power of all the layers at `k`, with the strikes but before any sampling."""
         return self.powers(k, self.all_layers)[0]
 
     def noise_power(self, k: Wavenumbers, gridding: Array | float) -> Array:

@@ -88,8 +88,6 @@ class Periodogram:
     spacing: Spacing
     #: The lowest wavenumber that the grid resolves in every direction.
     step: float
-    #: The wavenumber steps, along y and x, with which the shortest wavelengths were measured.
-    finest_steps: Spacing
 
 
 def _third_differences(closed: Array, narrow: Array) -> "scipy.sparse.csr_array":
@@ -259,7 +257,7 @@ def _level(windows: list[Array], cell: Spacing, factor: int) -> Periodogram | No
     worth = spanned / (rows * columns)
     rings = _binned(_widening(ring, _NARROW_RINGS), k, power, weight, worth)
     cells = _binned(_cell_labels(k), k, power, weight, worth)
-    return Periodogram(rings, cells, cell, max(steps), steps)
+    return Periodogram(rings, cells, cell, max(steps))
 
 
 def periodogram(samples: Samples, spacing: Spacing) -> Periodogram:
@@ -291,7 +289,4 @@ def periodogram(samples: Samples, spacing: Spacing) -> Periodogram:
             ][::-1]
         )
 
-    finest, coarsest = levels[0][1], levels[-1][1]
-    return Periodogram(
-        joined("rings"), joined("cells"), spacing, coarsest.step, finest.finest_steps
-    )
+    return Periodogram(joined("rings"), joined("cells"), spacing, levels[-1][1].step)

@@ -22,7 +22,7 @@ import scipy
 from potfield_inv.base.numerics import TINY, logistic, ramp
 from potfield_inv.base.types import Array
 from potfield_inv.fitting.model import Profile, SpectrumModel, sampled, true_cell
-from potfield_inv.grids.wavenumbers import Response, Wavenumbers
+from potfield_inv.grids.wavenumbers import Response, Wavenumbers, step_across
 from potfield_inv.model.lowering import lowered, most_log_gain, truly_lowered, trust
 
 #: Depths in cells. A layer above the first is noise, and a layer below the second is resolved
@@ -140,10 +140,28 @@ class Split:
         return max(self.distance, max(self.model.spacing) / 2)
 
     @property
+    def _not_line_errors(self) -> Array:
+        """From 0 to 1: how surely each layer differs from errors of the rows or the columns.
+
+        Such errors are independent from line to line, so they reach the lines' Nyquist
+        wavenumber. A layer with a strike does too, unless the nodes resolve it across that
+        strike.
+        """
+        model = self.model
+        across = [
+            each.strike.striping * step_across(each.strike.angle, model.spacing)
+            for each in model.rocks
+        ]
+        return _between(model.depths / (across @ model.members + TINY), _RESOLVED_CELLS)
+
+    @property
     def lowered(self) -> Array:
-        """Metres by which each layer's field is continued."""
+        """Metres by which each layer's field is continued.
+
+        What could be an error of the lines stays in the map, but is not sharpened.
+        """
         furthest = lowered(self.model.depths, self._sure_below)
-        return np.minimum(self.distance, furthest)
+        return np.minimum(self.distance, furthest) * self._not_line_errors
 
     @cached_property
     def _profiles(self) -> tuple[Profile, Profile, Profile]:

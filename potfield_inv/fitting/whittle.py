@@ -5,29 +5,35 @@
 Iᵢ is the measured power in cell i of the periodogram, Pᵢ is the model's power, and wᵢ is the
 cell's weight. P is linear in the strengths of the layers and of the errors. So the method is
 iteratively reweighted least squares: each round is one non-negative least-squares solve, with
-the weights wᵢ / Pᵢ² from the round before. Between the rounds, the anisotropy takes one step
-of Fisher scoring.
+the weights wᵢ / Pᵢ² from the round before. Between the rounds, the strikes take one step of
+Fisher scoring.
+
+The first set of rocks has no strike. Sets with a strike are then added one at a time, for as
+long as each makes the periodogram much more likely (forward selection).
 """
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
 from potfield_inv.base.types import Array
-from potfield_inv.estimation.variances import non_negative_solve
-from potfield_inv.fitting.errors import LineError, error_shapes
+from potfield_inv.estimation.variances import BELIEVED, non_negative_solve
+from potfield_inv.fitting.errors import error_shapes
 from potfield_inv.fitting.model import (
     POWER_RANGE,
     Origin,
     SpectrumModel,
-    direction_terms,
     sampled,
     true_cell,
 )
 from potfield_inv.fitting.periodogram import Bins, Periodogram
+from potfield_inv.fitting.strike_search import LEAST_ASPECT, StrikeSearch
+from potfield_inv.grids.wavenumbers import Wavenumbers
 from potfield_inv.model.layer import DEPTH_RATIO, layer_powers
 from potfield_inv.model.layers import Layers
 from potfield_inv.model.rocks import Rocks
+from potfield_inv.model.strike import NO_STRIKE, Strike
 
 #: The range of the layers' depths. The shallowest lies this share of a cell down, where a
 #: layer is nearly white noise. The deepest lies this many times deeper than a layer that
@@ -37,25 +43,23 @@ _SHALLOWEST, _DEEPEST = 0.4, 6
 #: The fit stops when no cell's power changes by this share, which is far less than the
 #: model's misfit; or after this many rounds.
 _SETTLED, _MOST_ROUNDS = 0.05, 15
-#: A penalty on the strength of each `LineError`. Such an error enters the model only if the
-#: measured power exceeds the model's by this share where the error lies. Without the penalty,
-#: dykes that strike along the lines would be taken for errors.
-_LINE_ERROR_PENALTY = 0.5
-#: The same kind of penalty on layers less than one cell deep. A sum of such layers can
-#: imitate white noise, and the penalty makes the fit prefer the white-noise term.
+#: A layer less than one cell deep enters the model only if the measured power exceeds the
+#: model's by this share. A sum of such layers can imitate white noise, and the penalty makes
+#: the fit prefer the white-noise term.
 _WHITE_LAYER_PENALTY = 0.02
 #: The least relative error of the model, over a patch of wavenumbers with an area of
 #: `_PATCH`·k². No real spectrum follows the model more closely, however large the grid.
 _MISFIT, _PATCH = 0.2, 0.01
 #: The factor on the weight of cells beyond the Nyquist wavenumber of the flight lines, or of
-#: the grid before resampling. The power there depends on the gridder.
+#: the grid before resampling. The power there depends on the gridder. The weight falls
+#: further at the images of long waves, whose power changes too fast within a cell.
 _MADE_UP_WEIGHT = 0.1
-#: The standard deviation of the Gaussian prior on each weight of the anisotropy.
-_DIRECTION_SPREAD = 0.15
-#: The largest change of a weight of the anisotropy in one round, and the largest relative
-#: misfit with which one cell counts. These limits keep a poor first round from spoiling the
-#: anisotropy.
-_LONGEST_STEP, _MOST_MISFIT = 0.3, 10
+#: The most sets of rocks with a strike: two swarms of dykes, the grain of their host, and the
+#: stripes of a survey.
+MOST_STRIKES = 4
+#: The largest change in one round: of a strike's angle, in units of its aspect, and of the
+#: logarithm of its aspect. Scoring holds only for steps within the width of a strike's peak.
+_LONGEST_STEP = 0.5
 #: `POWER_RANGE` applies to the strongest power at wavelengths shorter than this many cells.
 _NEARBY = 100
 #: The least noise power in any units, which keeps the model of a constant grid finite.
@@ -67,7 +71,10 @@ def _weights(cells: Bins, origin: Origin) -> Array:
     in_patch = cells.count / cells.area * _PATCH * cells.radial**2
     weights = cells.count / (1 + in_patch * _MISFIT**2)
     if origin:
-        weights[origin.is_made_up(cells.k)] *= _MADE_UP_WEIGHT
+        k = cells.k
+        longest = np.min([alias.radial for alias in origin.aliases(k)], axis=0)
+        made_up = _MADE_UP_WEIGHT * (longest / k.radial) ** 4
+        weights *= np.where(origin.is_made_up(k), made_up, 1)
     return weights
 
 
@@ -77,91 +84,151 @@ def _depths(cell: float, lowest: float) -> Array:
     return shallowest * DEPTH_RATIO ** np.arange(int(count) + 1)
 
 
-def _direction_step(
-    directional: Array, slopes: Array, misfit: Array, weights: Array
-) -> Array:
-    """One step of Fisher scoring for the weights of the anisotropy.
+@dataclass(frozen=True)
+class _Solution:
+    strikes: list[Strike]
+    #: The peak power of each layer, with a row for each strike; and the size of each error.
+    strengths: Array
+    errors: Array
+    #: The model's power in each cell, and its negative log likelihood.
+    power: Array
+    cost: float
 
-    `slopes` holds the derivatives of each cell's log power with respect to those weights.
-    `misfit` is each cell's measured power over the model's power, less one.
-    """
-    prior = np.eye(len(directional)) / _DIRECTION_SPREAD**2
-    gradient = (
-        weights * np.minimum(misfit, _MOST_MISFIT)
-    ) @ slopes - prior @ directional
-    step = np.linalg.solve(slopes.T * weights @ slopes + prior, gradient)
-    return np.clip(step, -_LONGEST_STEP, _LONGEST_STEP)
+
+def _turned(strike: Strike, step: Array) -> Strike:
+    """The strike after a step in the two parameters of `Strike.slopes`."""
+    turn, widen = np.clip(step, -_LONGEST_STEP, _LONGEST_STEP).tolist()
+    aspect = min(max(strike.aspect * math.exp(widen), LEAST_ASPECT), 1)
+    return Strike((strike.angle + turn * strike.aspect) % math.pi, aspect)
+
+
+class _Whittle:
+    """The likelihood of a periodogram's cells, in units of the `least` power of white noise."""
+
+    def __init__(
+        self, spectrum: Periodogram, origin: Origin, least: float, noise_is_known: bool
+    ) -> None:
+        cells, k = spectrum.cells, spectrum.cells.k
+        self.measured = cells.power / least
+        self.weights = _weights(cells, origin)
+        cell = true_cell(spectrum.spacing, origin)
+        self.depths = _depths(cell, float(spectrum.rings.radial[0]))
+        self._penalties = _WHITE_LAYER_PENALTY * (self.depths < cell)
+
+        aliases, gridding = sampled(k, spectrum.spacing, origin)
+        self._aliases = Wavenumbers(*np.stack([(a.y, a.x) for a in aliases], axis=1))
+        #: The power of each layer as the grid holds it: by alias, by cell and by layer.
+        self.layers = layer_powers(self.depths, self._aliases.radial)
+        self.layers *= np.square(gridding)[..., None]
+        self.shapes = error_shapes(spectrum.spacing, origin)
+        white = np.full(len(cells.power), float(not noise_is_known))
+        self._errors = np.column_stack(
+            [white, *(shape.power(k, gridding) for shape in self.shapes)]
+        )
+
+    def _design(self, strikes: list[Strike]) -> Array:
+        """A column for each layer of each set, and then for each error."""
+        ones = np.ones(self.layers.shape[:2])
+        sets = (
+            np.einsum("ac,acl->cl", ones * strike.power(self._aliases), self.layers)
+            for strike in strikes
+        )
+        return np.hstack([*sets, self._errors])
+
+    def _slopes(self, strike: Strike, strengths: Array) -> Array:
+        """The derivatives of each cell's power, a column for each parameter of a strike."""
+        return (strike.slopes(self._aliases) * (self.layers @ strengths)).sum(1).T
+
+    def _stepped(self, last: _Solution, columns: Array) -> list[Strike]:
+        """The strikes after one step of scoring, in which the sizes of `columns` follow."""
+        plain, *striking = last.strikes
+        if not striking:
+            return [plain]
+        slopes = np.hstack(list(map(self._slopes, striking, last.strengths[1:])))
+        root = np.sqrt(self.weights)
+        jacobian = np.hstack([slopes, columns]) * (root / last.power)[:, None]
+        # The identity damps the step (Levenberg's method).
+        normal = jacobian.T @ jacobian + np.eye(jacobian.shape[1])
+        misfit = root * (self.measured / last.power - 1)
+        steps = np.linalg.solve(normal, misfit @ jacobian)[: slopes.shape[1]]
+        return [plain, *map(_turned, striking, steps.reshape(-1, 2))]
+
+    def solve(self, strikes: list[Strike], expected: Array) -> _Solution:
+        """The likeliest model, from a guess at its strikes and at its power in each cell."""
+        penalties = np.pad(
+            np.tile(self._penalties, len(strikes)), (0, self._errors.shape[1])
+        )
+        for _ in range(_MOST_ROUNDS):
+            design = self._design(strikes)
+            scale = np.sqrt(self.weights) / expected
+            weighted = design * scale[:, None]
+            right = ((self.measured - 1) * scale) @ weighted
+            right -= penalties * (self.weights / expected @ design)
+            sizes = non_negative_solve(weighted.T @ weighted, right)
+
+            strengths, errors = np.split(sizes, [len(strikes) * len(self.depths)])
+            power = 1 + design @ sizes
+            cost = float(self.weights @ (np.log(power) + self.measured / power))
+            by_set = strengths.reshape(len(strikes), -1)
+            solution = _Solution(strikes, by_set, errors, power, cost)
+            if abs(power / expected - 1).max() < _SETTLED:
+                break
+            # Move only half way, as a full step would make the rounds oscillate.
+            expected = np.sqrt(expected * power)
+            strikes = self._stepped(solution, design[:, sizes > 0] * sizes[sizes > 0])
+        return solution
+
+
+def _with_strikes(
+    whittle: _Whittle, k: Wavenumbers, solution: _Solution, most: int
+) -> _Solution:
+    """Add up to `most` sets with a strike, while each passes the likelihood-ratio test."""
+    search, layers = StrikeSearch(k), whittle.layers.sum(0)
+    needed = BELIEVED + math.log(search.choices * len(whittle.depths))
+    for _ in range(most):
+        power = solution.power
+        misfit = whittle.measured / power - 1
+        strike, promised = search.best(layers / power[:, None], misfit, whittle.weights)
+        if promised < needed:
+            break
+        trial = whittle.solve([*solution.strikes, strike], power)
+        if solution.cost - trial.cost < needed:
+            break
+        solution = trial
+    return solution
 
 
 def _fit(
-    spectrum: Periodogram, origin: Origin, least: float, noise_is_known: bool
+    spectrum: Periodogram,
+    origin: Origin,
+    least: float,
+    noise_is_known: bool,
+    most_strikes: int,
 ) -> SpectrumModel:
     """Fit a model whose white noise has a power of `least`, or more if it is not known."""
-    cells, rings, spacing = spectrum.cells, spectrum.rings, spectrum.spacing
-    k = cells.k
-    # In these units the power of the white noise is one or more.
-    power = cells.power / least
-    weights = _weights(cells, origin)
-    lowest = float(rings.radial[0])
-    # The pivot lies near the middle of the measured wavenumbers, on a logarithmic axis.
-    pivot = 2 * math.sqrt(lowest * math.pi / max(spacing))
-    cell = true_cell(spacing, origin)
-    depths = _depths(cell, lowest)
+    cells, rings = spectrum.cells, spectrum.rings
+    whittle = _Whittle(spectrum, origin, least, noise_is_known)
+    smoothed = np.interp(cells.k.radial, rings.radial, rings.power)
+    solution = whittle.solve([NO_STRIKE], 1 + (cells.power + smoothed) / (2 * least))
+    if most_strikes:
+        solution = _with_strikes(whittle, cells.k, solution, most_strikes)
 
-    aliases, gridding = sampled(k, spacing, origin)
-    layers = np.array([layer_powers(depths, alias.radial) for alias in aliases])
-    terms = np.array([np.column_stack(direction_terms(a, pivot)) for a in aliases])
-    shapes = error_shapes(spacing, spectrum.finest_steps, origin)
-    white = np.full(len(power), float(not noise_is_known))
-    errors = np.column_stack([white, *(shape.power(k, gridding) for shape in shapes)])
-    penalty_shares = np.r_[
-        _WHITE_LAYER_PENALTY * (depths < cell),
-        0,
-        [_LINE_ERROR_PENALTY * isinstance(shape, LineError) for shape in shapes],
-    ]
-
-    directional = step = np.zeros(terms.shape[-1])
-    expected = 1 + (power + np.interp(k.radial, rings.radial, rings.power) / least) / 2
-    for _ in range(_MOST_ROUNDS):
-        directional = directional + step
-        seen = gridding**2 * np.exp(terms @ directional)
-        design = np.hstack([np.einsum("ac,acl->cl", seen, layers), errors])
-        scale = np.sqrt(weights) / expected
-        penalty = penalty_shares * (weights / expected @ design)
-        weighted = design * scale[:, None]
-        right = ((power - 1) * scale) @ weighted - penalty
-        sizes = non_negative_solve(weighted.T @ weighted, right)
-        strengths, (white_size, *error_sizes) = np.split(sizes, [len(depths)])
-        fitted = 1 + design @ sizes
-        if abs(fitted / expected - 1).max() < _SETTLED:
-            break
-        # Move only half way, as a full step would make the rounds oscillate.
-        expected = np.sqrt(expected * fitted)
-        slopes = np.einsum("ac,act->ct", seen * (layers @ strengths), terms)
-        step = _direction_step(
-            directional, slopes / fitted[:, None], power / fitted - 1, weights
-        )
-
+    peaks = least * np.prod(spectrum.spacing) * solution.strengths
+    white, *sizes = solution.errors.tolist()
     return SpectrumModel(
-        spacing=spacing,
-        rocks=(
-            Rocks(
-                Layers.with_peaks(
-                    depths[strengths > 0],
-                    least * np.prod(spacing) * strengths[strengths > 0],
-                )
-            ),
+        spacing=spectrum.spacing,
+        rocks=tuple(
+            Rocks(Layers.with_peaks(whittle.depths[own > 0], own[own > 0]), strike)
+            for strike, own in zip(solution.strikes, peaks, strict=True)
         ),
-        directional=directional,
-        pivot=pivot,
         origin=origin,
-        noise=least * float(1 + white_size),
+        noise=least * (1 + white),
         errors=tuple(
-            (shape, least * float(size))
-            for shape, size in zip(shapes, error_sizes, strict=True)
+            (shape, least * size)
+            for shape, size in zip(whittle.shapes, sizes, strict=True)
             if size > 0
         ),
-        lowest=lowest,
+        lowest=float(rings.radial[0]),
         corner=spectrum.step,
     )
 
@@ -172,8 +239,9 @@ def fit_model(
     *,
     noise: float | None = None,
     rounding: float = 0,
+    most_strikes: int = MOST_STRIKES,
 ) -> SpectrumModel:
-    """Fit the layers and the noise.
+    """Fit the rocks and the noise.
 
     `noise` is the standard deviation of the white noise, if it is known. `rounding` is the
     standard deviation of the values' rounding errors, which is the least possible noise.
@@ -182,4 +250,4 @@ def fit_model(
     nearby = rings.radial > 2 * np.pi / (_NEARBY * max(spectrum.spacing))
     invertible = POWER_RANGE * rings.power[nearby].max()
     least = max(invertible, rounding**2, (noise or 0) ** 2, _LEAST_POWER)
-    return _fit(spectrum, origin, least, noise is not None)
+    return _fit(spectrum, origin, least, noise is not None, most_strikes)

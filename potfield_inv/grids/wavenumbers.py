@@ -69,5 +69,10 @@ class Wavenumbers:
         return self.x * math.sin(self.rotation) + self.y * math.cos(self.rotation)
 
 
+def step_across(angle: float, spacing: Spacing) -> float:
+    """Metres from one node to the next, across a direction `angle` radians from x."""
+    return math.hypot(spacing[0] * math.cos(angle), spacing[1] * math.sin(angle))
+
+
 #: What a filter multiplies each wavenumber by.
 Response = Callable[[Wavenumbers], Array]

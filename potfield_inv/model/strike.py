@@ -35,6 +35,11 @@ class Strike:
     #: From 0 to 1: the width of the anomalies over their length.
     aspect: float = 1
 
+    @property
+    def striping(self) -> float:
+        """From 0 for round anomalies to 1 for endless stripes: the squared eccentricity."""
+        return 1 - self.aspect**2
+
     def power(self, k: Wavenumbers) -> Array | float:
         """The factor A on a layer's power. At k = 0 it has its mean value."""
         if self.aspect == 1:
@@ -42,6 +47,18 @@ class Strike:
         along, across = k.components(self.angle)
         spread = along * along + self.aspect**2 * across * across
         return (self.aspect * k.radial**2 + TINY) / (spread + TINY)
+
+    def slopes(self, k: Wavenumbers) -> Array:
+        """The derivatives of A, along a new first axis.
+
+        They are with respect to the angle in units of the aspect, and to ln(aspect).
+        """
+        along, across = k.components(self.angle)
+        squeezed = self.aspect * across
+        spread = along * along + squeezed * squeezed + TINY
+        by_angle = -2 * self.striping * along * squeezed / spread
+        by_aspect = 1 - 2 * squeezed * squeezed / spread
+        return self.power(k) * np.array([by_angle, by_aspect])
 
     def covariance(self, depth: float, offset: Array, rise: Array) -> Array:
         """As `layer_covariance`, for a layer with this strike. `offset` is x + iy.

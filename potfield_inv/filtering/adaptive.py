@@ -2,12 +2,13 @@
 
 A level is the logarithm of the local signal-to-noise ratio over the model's ratio. The grid
 is filtered once for each of `LEVELS` that the map needs. At each node, the results of the two
-nearest levels are interpolated linearly to the node's own level.
+nearest levels are interpolated linearly to the node's own level. The weights are then
+smoothed, so that the blend adds no feature of its own.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -16,12 +17,15 @@ from potfield_inv.filtering.local_variance import (
     LEVELS,
     LocalVariance,
     measure_local_variance,
+    smoothed,
+    weight_widths,
 )
 from potfield_inv.filtering.operation import Filter, unchanged
 from potfield_inv.filtering.passband import Passband, passband_of
-from potfield_inv.filtering.rescue import SHARP_ENOUGH, Rescue, rescue
 from potfield_inv.filtering.transform import GridTransform
+from potfield_inv.filtering.unresolved import Unresolved, unresolved_in
 from potfield_inv.filtering.wiener import Wiener, gain_at_level
+from potfield_inv.model.strength import SmoothMap
 
 #: A filter's gain, as a function of λ, α and the level.
 LevelGain = Callable[[Array, Array, float], Array]
@@ -39,14 +43,14 @@ class Blend:
     wiener: Wiener
     passband: Passband
     local_variance: LocalVariance
-    #: Any anomalies that the filters would remove as noise, and that are put back.
-    rescued: Rescue | None = None
+    #: Any rocks that the spectrum counts as noise. They stay in the map unsharpened.
+    unresolved: Unresolved | None = None
 
     def apply(self, after: Filter) -> Array:
         """The detrended grid, filtered by the blend and then by `after`. Blanks have values."""
         out = self._blended(gain_at_level, after)
-        if self.rescued:
-            out += self.rescued.weights * self.left_out(after)
+        if self.unresolved:
+            out += self.unresolved.share.on_grid(out.shape) * self.left_out(after)
         return out
 
     def left_out(self, after: Filter) -> Array:
@@ -59,8 +63,20 @@ class Blend:
         )
         return out
 
+    @cached_property
+    def _weights(self) -> dict[float, SmoothMap]:
+        """The weight of each level that the map needs. At every node they sum to one."""
+        local_level, dtype = self.local_variance.level, self.passband.transform.dtype
+        widths, weights = weight_widths(self.wiener.split), {}
+        for level in LEVELS.tolist():
+            steps_away = abs(local_level.values - level) / (LEVELS[1] - LEVELS[0])
+            share = np.maximum(1 - steps_away, 0).astype(dtype)
+            if share.any():
+                weights[level] = smoothed(local_level.with_values(share), widths)
+        return weights
+
     def _blended(self, gain: LevelGain, after: Filter) -> Array:
-        transform, local_level = self.passband.transform, self.local_variance.level
+        transform = self.passband.transform
         further = None
         if after.response is not unchanged:
             further = transform.multiplier(after.response, after.radial)
@@ -73,25 +89,21 @@ class Blend:
         def gain_at(level: float, eigenvalues: Array, alpha: Array) -> Array:
             return gain(eigenvalues, alpha, level)
 
-        for level in LEVELS.tolist():
-            steps_away = abs(local_level.values - level) / (LEVELS[1] - LEVELS[0])
-            share = np.maximum(1 - steps_away, 0)
-            weight = local_level.with_values(share.astype(transform.dtype))
-            if weight.values.any():
-                self.passband.filter(
-                    partial(gain_at, level),
-                    partial(add, weight.by_rows(out.shape)),
-                    further,
-                )
+        for level, weight in self._weights.items():
+            self.passband.filter(
+                partial(gain_at, level),
+                partial(add, weight.by_rows(out.shape)),
+                further,
+            )
         return out
 
 
 def blend_for(transform: GridTransform, wiener: Wiener) -> Blend:
-    """Adapt a Wiener filter to the local variance, and check that it removes no anomalies."""
+    """Adapt a Wiener filter to the local strength of the rocks and of the noise."""
     passband = passband_of(transform, wiener, LEVELS[-1])
     blend = Blend(wiener, passband, measure_local_variance(passband, wiener))
-    if blend.local_variance.sharpest < SHARP_ENOUGH:
+    if not (sharpness := blend.local_variance.sharpness):
         return blend
     left_out = blend.left_out(Filter(radial=True))
-    rescued = rescue(left_out, transform, wiener.split, blend.local_variance.sharpest)
-    return replace(blend, rescued=rescued)
+    unresolved = unresolved_in(left_out, transform, wiener.split, sharpness)
+    return replace(blend, unresolved=unresolved)

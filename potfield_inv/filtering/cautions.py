@@ -3,7 +3,7 @@
 from potfield_inv.base.checks import warn
 from potfield_inv.base.messages import metres
 from potfield_inv.filtering.operation import ADAPTIVE
-from potfield_inv.filtering.rescue import Rescue
+from potfield_inv.filtering.unresolved import Unresolved
 from potfield_inv.fitting.split import Split
 from potfield_inv.fitting.summary import likely_depth
 from potfield_inv.grids.blanks import extremes
@@ -71,8 +71,8 @@ def warn_if_slight(grid: CheckedGrid, distance: float) -> None:
         )
 
 
-def warn_of_rescue(rescued: Rescue | None) -> None:
-    if rescued and rescued.is_geology:
+def warn_of_unresolved(unresolved: Unresolved | None) -> None:
+    if unresolved and unresolved.is_geology:
         warn(
             "Some small anomalies would have been erased as noise. They were kept, but not "
             "sharpened. The continuation may reach the sources there, or they may be bad "

@@ -251,8 +251,8 @@ class DownwardResult:
         if used and isinstance(old := used.model.origin, Resampling):
             cells = " by ".join(map(metres, old.spacing[::-1]))
             rows["resampled"] = f"from cells of {cells}, which limit the resolution"
-        if (rescued := self._outcome.stabilised.rescued) and rescued.places:
-            places = f"{rescued.places} place{'s' * (rescued.places > 1)}"
+        if (unresolved := self._outcome.stabilised.unresolved) and unresolved.places:
+            places = f"{unresolved.places} place{'s' * (unresolved.places > 1)}"
             rows["unsharpened"] = f"detail in {places}, too fine to continue"
         rows["largest gain"] = f"{self.max_gain:.3g} times"
         if grid.in_memory and grid.values.size <= _MOST_SUMMARISED:

@@ -12,7 +12,7 @@ import numpy as np
 from potfield_inv.base.types import Array, Shape
 from potfield_inv.filtering.adaptive import Blend
 from potfield_inv.filtering.operation import Filter, Plan
-from potfield_inv.filtering.rescue import Rescue
+from potfield_inv.filtering.unresolved import Unresolved
 from potfield_inv.filtering.wiener import Wiener
 from potfield_inv.fitting.fit import Fit
 from potfield_inv.grids.checked import CheckedGrid
@@ -28,8 +28,8 @@ class Adapted(Protocol):
         """The highest level on the map; see `Wiener`."""
 
     @property
-    def rescued(self) -> Rescue | None:
-        """Any anomalies that were put back. A tile warns of its own when it is computed."""
+    def unresolved(self) -> Unresolved | None:
+        """Any anomalies that stay unsharpened. A tile warns of its own when it is computed."""
 
     @property
     def blend(self) -> Blend:

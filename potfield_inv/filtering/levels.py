@@ -56,7 +56,7 @@ def level_at(
     variation = max(float(np.nanstd((-extended.plane).add(values))), TINY)
     resolution = resolution_of(wiener.response, distance, model.spacing, model.lines)
     erased = split.reaches_sources or bool(
-        adapted.rescued and adapted.rescued.is_geology
+        adapted.unresolved and adapted.unresolved.is_geology
     )
     level = Level(distance, resolution.overall, error, error / variation, erased)
     return level, values, errors

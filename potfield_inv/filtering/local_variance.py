@@ -12,8 +12,9 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+import scipy
 
-from potfield_inv.base.numerics import whole_power
+from potfield_inv.base.numerics import ramp, whole_power
 from potfield_inv.base.types import Array
 from potfield_inv.filtering.local_mean import LocalMean
 from potfield_inv.filtering.passband import Passband
@@ -37,6 +38,11 @@ _QUIETEST = 0.03
 #: Squares are averaged by a Gaussian this many cut-off wavelengths wide. That is just wide
 #: enough to smooth out the lobes of one anomaly.
 _AVERAGING_WIDTH = 0.7
+#: The weights that blend filters are smoothed by a Gaussian this many cut-off wavelengths
+#: wide. A weight that changed within less than a wavelength would draw a line on the map.
+_WEIGHT_WIDTH = 0.25
+#: Random noise stays under this many standard deviations, even on the largest grids.
+_SHARPEST_NOISE = 6.5
 #: The least expected signal variance, in units of the white noise. It avoids a division by
 #: zero on a grid that has no signal.
 _LEAST_SIGNAL = 1e-30
@@ -57,9 +63,8 @@ class LocalVariance:
 
     signal: SmoothMap
     noise: Array
-    #: The largest absolute value in the band of the noise, over that band's typical standard
-    #: deviation.
-    sharpest: float
+    #: From 0 to 1: how surely the band of the noise holds a peak that is not random noise.
+    sharpness: float
 
     @property
     def level(self) -> SmoothMap:
@@ -95,6 +100,24 @@ def _noise_band(split: Split) -> Response:
     return partial(high_pass, start)
 
 
+def _cut_off_cells(split: Split) -> list[float]:
+    """The cut-off wavelength, in cells along each axis."""
+    spacing = split.model.spacing
+    wavelength = max(2 * np.pi / split.cut_off_wavenumber(), 2 * min(spacing))
+    return [wavelength / step for step in spacing]
+
+
+def weight_widths(split: Split) -> list[float]:
+    """The width of the Gaussian that smooths a blend's weights, in cells along each axis."""
+    return [_WEIGHT_WIDTH * cells for cells in _cut_off_cells(split)]
+
+
+def smoothed(weights: SmoothMap, widths: list[float]) -> SmoothMap:
+    """The map after a Gaussian filter, whose `widths` are in cells."""
+    in_steps = np.minimum(np.divide(widths, weights.step), weights.values.shape)
+    return weights.with_values(scipy.ndimage.gaussian_filter(weights.values, in_steps))
+
+
 def local_energy(
     grid: CheckedGrid, split: Split, run: Callable[[Store], None]
 ) -> tuple[SmoothMap, float]:
@@ -103,10 +126,7 @@ def local_energy(
     Both are in units of the white noise's power, which keeps them within single precision.
     """
     unit = split.model.noise**-0.5
-    cut_off_wavelength = max(
-        2 * np.pi / split.cut_off_wavenumber(), 2 * min(grid.spacing)
-    )
-    widths = [_AVERAGING_WIDTH * cut_off_wavelength / step for step in grid.spacing]
+    widths = [_AVERAGING_WIDTH * cells for cells in _cut_off_cells(split)]
     mean = LocalMean(grid.values, grid.has_blanks, widths)
     peaks = []
 
@@ -147,6 +167,5 @@ def measure_local_variance(passband: Passband, wiener: Wiener) -> LocalVariance:
     typical = min(
         short_noise, float(np.median(short.values[short.values > 0]) if peak else 1)
     )
-    return LocalVariance(
-        band.with_values(signal), noise, float(np.sqrt(peak / typical))
-    )
+    sharpness = float(ramp(np.sqrt(peak / typical) - _SHARPEST_NOISE))
+    return LocalVariance(band.with_values(signal), noise, sharpness)

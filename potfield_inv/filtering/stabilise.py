@@ -12,7 +12,7 @@ import numpy as np
 
 from potfield_inv.base.types import Array, Spacing
 from potfield_inv.filtering.alpha import alpha_by_rule
-from potfield_inv.filtering.cautions import warn_of_rescue, warn_of_sources
+from potfield_inv.filtering.cautions import warn_of_sources, warn_of_unresolved
 from potfield_inv.filtering.extended import Adapted, ExtendedGrid
 from potfield_inv.filtering.operation import (
     ADAPTIVE,
@@ -21,8 +21,8 @@ from potfield_inv.filtering.operation import (
     product,
     unchanged,
 )
-from potfield_inv.filtering.rescue import Rescue
 from potfield_inv.filtering.resolution import largest_gain
+from potfield_inv.filtering.unresolved import Unresolved
 from potfield_inv.filtering.wiener import Wiener, noise_over_signal
 from potfield_inv.fitting.split import Split, split_for
 from potfield_inv.grids.wavenumbers import Response, Wavenumbers
@@ -65,8 +65,8 @@ class Stabilised(ABC):
         return 0
 
     @property
-    def rescued(self) -> Rescue | None:
-        """Any anomalies that were put back unsharpened."""
+    def unresolved(self) -> Unresolved | None:
+        """Any small anomalies that stay unsharpened."""
         return None
 
     def adapted_to(self, wiener: Wiener) -> Adapted:
@@ -121,8 +121,8 @@ class Local(Stabilised):
         return self.adapted.highest_level
 
     @property
-    def rescued(self) -> Rescue | None:
-        return self.adapted.rescued
+    def unresolved(self) -> Unresolved | None:
+        return self.adapted.unresolved
 
     def adapted_to(self, wiener: Wiener) -> Adapted:
         return self.adapted
@@ -184,7 +184,7 @@ def stabilise(extended: ExtendedGrid, inverse: Inverse | None) -> Stabilised:
     if inverse.follows_map:
         wiener = Wiener(split)
         adapted = extended.adapt(wiener)
-        warn_of_rescue(adapted.rescued)
+        warn_of_unresolved(adapted.unresolved)
         return Local(
             extended, ADAPTIVE, None, split, wiener, adapted, inverse.smoothing
         )

@@ -20,7 +20,7 @@ from potfield_inv.base.types import Array, Shape
 from potfield_inv.extension.periodic import PeriodicGrid, padded_shape
 from potfield_inv.extension.prediction import predict
 from potfield_inv.filtering.adaptive import Blend
-from potfield_inv.filtering.cautions import warn_of_rescue
+from potfield_inv.filtering.cautions import warn_of_unresolved
 from potfield_inv.filtering.extended import ExtendedGrid
 from potfield_inv.filtering.local_variance import LEVELS
 from potfield_inv.filtering.long_waves import (
@@ -221,7 +221,7 @@ class TiledBlend:
         return float(LEVELS[-1])
 
     @property
-    def rescued(self) -> None:
+    def unresolved(self) -> None:
         return None
 
     @property
@@ -236,7 +236,7 @@ class TiledBlend:
 
         def work(tile: WholeGrid) -> Array:
             adapted = tile.adapt(wiener)
-            warn_of_rescue(adapted.rescued)
+            warn_of_unresolved(adapted.unresolved)
             return adapted.apply(after)
 
         return self.extended.in_tiles(work, wiener.at_long_waves(after))

@@ -103,6 +103,13 @@ def _interior_variance(blend: Blend, response: LevelResponse) -> Array:
     )
 
 
+def _unresolved_variance(blend: Blend) -> Array | float:
+    """What stays unsharpened is either an error, or far weaker than it should be."""
+    if (unresolved := blend.unresolved) is None:
+        return 0.0
+    return unresolved.share.on_grid(unresolved.variance.shape) * unresolved.variance
+
+
 def _gridding_variance(grid: CheckedGrid, blend: Blend) -> Array | float:
     """The variance of a grid's recorded gridding error, after downward continuation.
 
@@ -278,7 +285,7 @@ class ErrorBudget:
         response: LevelResponse,
         defects: Defects | None,
     ) -> "ErrorBudget":
-        inside = _interior_variance(blend, response)
+        inside = _interior_variance(blend, response) + _unresolved_variance(blend)
         inside = inside + _mending_variance(defects, response)
         inside = inside + _gridding_variance(extended.grid, blend)
         far = _far_variance(extended, blend.wiener.split.distance)

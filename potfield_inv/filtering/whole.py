@@ -12,8 +12,8 @@ from potfield_inv.extension.prediction import predict
 from potfield_inv.filtering.adaptive import Blend, blend_for
 from potfield_inv.filtering.extended import ExtendedGrid
 from potfield_inv.filtering.operation import Filter, Plan
-from potfield_inv.filtering.rescue import Rescue
 from potfield_inv.filtering.transform import GridTransform
+from potfield_inv.filtering.unresolved import Unresolved
 from potfield_inv.filtering.wiener import Wiener
 from potfield_inv.fitting.fit import Fit
 from potfield_inv.grids.checked import CheckedGrid
@@ -57,8 +57,8 @@ class WholeBlend:
         return float(self.blend.local_variance.level.values.max())
 
     @property
-    def rescued(self) -> Rescue | None:
-        return self.blend.rescued
+    def unresolved(self) -> Unresolved | None:
+        return self.blend.unresolved
 
     def apply(self, after: Filter) -> Array:
         return self.extended.grid.blank(self.everywhere(after))

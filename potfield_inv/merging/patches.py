@@ -17,7 +17,7 @@ from potfield_inv.base.numerics import TINY
 from potfield_inv.base.types import Array
 from potfield_inv.defects.report import Defects
 from potfield_inv.fields.surface import heights_at_nodes, solve_surface
-from potfield_inv.filtering.cautions import warn_of_rescue, warn_of_sources
+from potfield_inv.filtering.cautions import warn_of_sources, warn_of_unresolved
 from potfield_inv.filtering.operation import (
     ADAPTIVE,
     CONTINUATION_REACH,
@@ -130,7 +130,7 @@ def _continued(grid: CheckedGrid, rise: float, defects: Defects | None) -> _AtTa
     adapted = extended.adapt(wiener)
     if down:
         warn_of_sources(wiener.split, ADAPTIVE)
-        warn_of_rescue(adapted.rescued)
+        warn_of_unresolved(adapted.unresolved)
 
     def raised(by: float) -> Array:
         upward = Filter(lambda k: np.exp(-by * k.radial), radial=True, far_field=True)

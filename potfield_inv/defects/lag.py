@@ -173,7 +173,9 @@ def mend_lag(grid: CheckedGrid) -> Mend:
         return Mend(grid)
     nodes = tiles[int(np.argmax(clearness))].nodes
     # A tile shows that there is a pattern, but only the whole grid shows its exact spacing.
-    pattern, model = herringbone_in(grid.values, grid.spacing), field_model(grid)
+    pattern = herringbone_in(grid.values, grid.spacing)
+    # A model with strikes would fit the herringbone's own two directions as rocks.
+    model = field_model(grid, most_strikes=0)
     if pattern is None or model is None:
         return Mend(grid)
     shifter = _Shifter(grid, model, pattern)

@@ -16,6 +16,7 @@ from potfield_inv.extension.neighbours import lattice_factor
 from potfield_inv.fitting.fit import fit_spectrum
 from potfield_inv.fitting.imprint import StatedLines
 from potfield_inv.fitting.model import SpectrumModel
+from potfield_inv.fitting.whittle import MOST_STRIKES
 from potfield_inv.grids.checked import CheckedGrid
 from potfield_inv.grids.plane import least_squares_plane
 from potfield_inv.spectral.fftw import fast_size
@@ -41,14 +42,13 @@ _QUIET_DEPTH = 20
 _REGIONAL = 100
 
 
-def field_model(grid: CheckedGrid) -> SpectrumModel | None:
-    """The layers and the white noise, or None if the grid has too few nodes to show them.
-
-    The model has no strike, as it would take a seam or stripes for rocks before they are found.
-    """
+def field_model(
+    grid: CheckedGrid, most_strikes: int = MOST_STRIKES
+) -> SpectrumModel | None:
+    """The rocks and the noise, or None if the grid has too few nodes to show them."""
     try:
         spectrum, model = fit_spectrum(
-            grid, thorough=False, lines=StatedLines(0), most_strikes=0
+            grid, thorough=False, lines=StatedLines(0), most_strikes=most_strikes
         )
     except ValueError:
         return None

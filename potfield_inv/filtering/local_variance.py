@@ -143,29 +143,30 @@ def local_energy(
 def measure_local_variance(passband: Passband, wiener: Wiener) -> LocalVariance:
     """Measure the signal near the cut-off wavenumber, and the noise at higher wavenumbers.
 
-    The noise varies because gridding errors gather at line ends and on steep slopes. They
-    show as power at the shortest wavelengths that the local signal does not account for. The
-    local noise is never taken to be less than the model's.
+    The noise varies because gridding errors gather at line ends and on steep slopes, and are
+    faint on quiet ground. They show as power at the shortest wavelengths that the local signal
+    does not account for. The local noise is never less than the model's white noise.
     """
     split, transform = wiener.split, passband.transform
     grid, white = transform.grid, split.model.noise
     band_signal, band_noise = np.divide(
-        split.variances(lambda k: _cut_off_band(*wiener.eigenvalues_and_alpha(k))),
-        white,
+        split.variances(lambda k: _cut_off_band(*wiener.eigenvalues_and_alpha(k))), white
     )
     band, _ = local_energy(grid, split, partial(passband.filter, _cut_off_band))
-    signal = np.maximum(band.values - band_noise, 0) / max(band_signal, _LEAST_SIGNAL)
-
     response = _noise_band(split)
     multiply = transform.multiplier(response, radial=True)
     short, peak = local_energy(grid, split, partial(transform.filter, multiply))
     short_signal, short_noise = np.divide(split.variances(response), white)
-    unexplained = short.values - signal * _SIGNAL_ALLOWANCE * short_signal
-    noise = np.maximum(unexplained / short_noise, 1)
 
-    signal = (signal + _QUIETEST) / (1 + _QUIETEST)
-    typical = min(
-        short_noise, float(np.median(short.values[short.values > 0]) if peak else 1)
-    )
-    sharpness = float(ramp(np.sqrt(peak / typical) - _SHARPEST_NOISE))
+    usual_noise = np.clip(short.values / short_noise, white / split.noise_at_cut_off(), 1)
+    signal = np.maximum(band.values - usual_noise * band_noise, 0)
+    signal /= max(band_signal, _LEAST_SIGNAL)
+    short_total = short_signal + short_noise
+    unexplained = (short.values - signal * _SIGNAL_ALLOWANCE * short_signal) / short_total
+    noise = np.maximum(unexplained, usual_noise)
+    signal = (signal + _QUIETEST * usual_noise) / (1 + _QUIETEST)
+
+    typical = np.median(short.values[short.values > 0]) if peak else 1
+    sharpest = np.sqrt(peak / min(short_noise, float(typical)))
+    sharpness = float(ramp(sharpest - _SHARPEST_NOISE))
     return LocalVariance(band.with_values(signal), noise, sharpness)

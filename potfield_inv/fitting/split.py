@@ -103,6 +103,11 @@ class Split:
         return is_faint & (model.is_interpolated and not model.origin)
 
     @property
+    def _striping(self) -> Array:
+        model = self.model
+        return np.array([each.strike.striping for each in model.rocks]) @ model.members
+
+    @property
     def resolved(self) -> Array:
         """The share of each layer that is deep and strong enough for the grid to show."""
         model = self.model
@@ -110,7 +115,7 @@ class Split:
         deep = np.where(
             self._may_be_kinks,
             _between(cells, _KINK_CELLS),
-            _between(cells, _RESOLVED_CELLS),
+            np.maximum(_between(cells, _RESOLVED_CELLS), self._striping),
         )
         if model.clearance:
             deep *= _between(model.depths / model.clearance, _UNDER_GROUND)
@@ -184,6 +189,11 @@ class Split:
             # errors. So only the wave at k itself counts in the cross-power.
             (own,) = model.powers(k, self._profiles[2])
             cross = own * gridding**2 / np.maximum(gridding, _LEAST_GRIDDING)
+        else:
+            # An alias would grow faster than its own wave, but the nodes may not have been
+            # measured. So no wave is given more than its own gain.
+            most = np.log(signal + TINY) + k.radial * self.distance
+            cross = np.exp(np.minimum(np.log(cross + TINY), most))
         noise = gridding**2 * left_out + model.noise_power(k, gridding)
         return Powers(gridding**2 * signal + TINY, noise, cross + TINY)
 

@@ -118,6 +118,11 @@ class SpectrumModel:
         counts = [len(each.layers.depths) for each in self.rocks]
         return np.repeat(np.eye(len(counts), dtype=bool), counts, axis=1)
 
+    @cached_property
+    def striping(self) -> Array:
+        """`Strike.striping`, for each layer."""
+        return np.array([each.strike.striping for each in self.rocks]) @ self.members
+
     def profile(
         self,
         shares: Array | float = 1,
@@ -150,7 +155,7 @@ class SpectrumModel:
     def all_layers(self) -> Profile:
         return self.profile()
 
-    @property
+    @cached_property
     def is_interpolated(self) -> bool:
         """Whether the nodes seem to have been interpolated, and not measured one by one.
 

@@ -28,6 +28,9 @@ from potfield_inv.model.lowering import lowered, most_log_gain, truly_lowered, t
 #: Depths in cells. A layer above the first is noise, and a layer below the second is resolved
 #: by the grid.
 _RESOLVED_CELLS = (0.7, 1.5)
+#: Depths in the longer side of a cell. A layer above the first may be bodies that lie between
+#: the nodes, and is continued over only `_TO_ONE_SIDE_GROWTH` of the distance.
+_TO_ONE_SIDE_CELLS, _TO_ONE_SIDE_GROWTH = (0.6, 0.9), 0.6
 #: Ratios of a layer's peak power to the white noise. A layer under the first is noise, as a
 #: fit finds such weak layers by chance. A layer over the second is resolved.
 _ABOVE_NOISE = (0.5, 2)
@@ -103,19 +106,17 @@ class Split:
         return is_faint & (model.is_interpolated and not model.origin)
 
     @property
-    def _striping(self) -> Array:
-        model = self.model
-        return np.array([each.strike.striping for each in model.rocks]) @ model.members
-
-    @property
     def resolved(self) -> Array:
-        """The share of each layer that is deep and strong enough for the grid to show."""
+        """The share of each layer that is deep and strong enough for the grid to show.
+
+        A layer with a strike cannot be white noise, so it may be as shallow as a land drain.
+        """
         model = self.model
         cells = model.depths / true_cell(model.spacing, model.origin)
         deep = np.where(
             self._may_be_kinks,
             _between(cells, _KINK_CELLS),
-            np.maximum(_between(cells, _RESOLVED_CELLS), self._striping),
+            np.maximum(_between(cells, _RESOLVED_CELLS), model.striping),
         )
         if model.clearance:
             deep *= _between(model.depths / model.clearance, _UNDER_GROUND)
@@ -135,14 +136,14 @@ class Split:
         return self.resolved * (self.trusted + self.belief * (1 - self.trusted))
 
     @property
-    def _sure_below(self) -> float:
-        """The depth, in metres, above which a layer is continued only part of the way.
+    def _not_to_one_side(self) -> Array:
+        """The share of the distance over which each layer's anomalies surely grow.
 
-        It is at least half of a cell's longer side, as a body can lie that far to one side of
-        the nodes. The body's anomaly then looks like the anomaly of a source at that depth,
-        but it hardly grows on the way down.
+        A body can lie half a cell to one side of the nodes. Its anomaly then looks like that
+        of a deeper source, but it hardly grows on the way down.
         """
-        return max(self.distance, max(self.model.spacing) / 2)
+        cells = self.model.depths / max(self.model.spacing)
+        return np.interp(cells, _TO_ONE_SIDE_CELLS, (_TO_ONE_SIDE_GROWTH, 1))
 
     @property
     def _not_line_errors(self) -> Array:
@@ -153,11 +154,9 @@ class Split:
         strike.
         """
         model = self.model
-        across = [
-            each.strike.striping * step_across(each.strike.angle, model.spacing)
-            for each in model.rocks
-        ]
-        return _between(model.depths / (across @ model.members + TINY), _RESOLVED_CELLS)
+        steps = [step_across(each.strike.angle, model.spacing) for each in model.rocks]
+        across = model.striping * (steps @ model.members)
+        return _between(model.depths / (across + TINY), _RESOLVED_CELLS)
 
     @property
     def lowered(self) -> Array:
@@ -165,18 +164,17 @@ class Split:
 
         What could be an error of the lines stays in the map, but is not sharpened.
         """
-        furthest = lowered(self.model.depths, self._sure_below)
-        return np.minimum(self.distance, furthest) * self._not_line_errors
+        furthest = lowered(self.model.depths, self.distance)
+        return furthest * np.minimum(self._not_to_one_side, self._not_line_errors)
 
     @cached_property
     def _profiles(self) -> tuple[Profile, Profile, Profile]:
         """The radial power of the signal and of the layers left out, and the cross-power."""
         profile, kept = self.model.profile, self.kept
-        sure = np.minimum(self.trusted, trust(self.model.depths, self._sure_below))
         return (
             profile(kept),
             profile(1 - kept),
-            profile(kept, self.lowered, most_log_gain(sure)),
+            profile(kept, self.lowered, most_log_gain(self.trusted)),
         )
 
     def powers(self, k: Wavenumbers) -> Powers:
@@ -189,9 +187,9 @@ class Split:
             # errors. So only the wave at k itself counts in the cross-power.
             (own,) = model.powers(k, self._profiles[2])
             cross = own * gridding**2 / np.maximum(gridding, _LEAST_GRIDDING)
-        else:
-            # An alias would grow faster than its own wave, but the nodes may not have been
-            # measured. So no wave is given more than its own gain.
+        elif model.is_interpolated:
+            # An alias grows faster than the wave at k. But these nodes were not measured, so
+            # they have no true aliases, and no wave gets more than its own gain.
             most = np.log(signal + TINY) + k.radial * self.distance
             cross = np.exp(np.minimum(np.log(cross + TINY), most))
         noise = gridding**2 * left_out + model.noise_power(k, gridding)

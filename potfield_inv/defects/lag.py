@@ -22,6 +22,7 @@ from potfield_inv.extension.periodic import padded_shape
 from potfield_inv.extension.prediction import predict
 from potfield_inv.fitting.lines import FlightLines
 from potfield_inv.fitting.model import SpectrumModel
+from potfield_inv.fitting.whittle import MOST_STRIKES
 from potfield_inv.grids.checked import CheckedGrid
 from potfield_inv.grids.plane import least_squares_plane
 
@@ -41,6 +42,9 @@ _PRECISION = 1e-3
 #: by bending them. So the gain is summed in blocks of this many nodes a side, and the blocks'
 #: mean gain must be this many standard errors above zero.
 _BLOCK, _LEAST_AGREEMENT = 8, 4
+#: A node's gain counts from this value, at which the roughness falls by one part in a hundred.
+#: Less does not show in the map, and any shift gains that much on aliased drains.
+_LEAST_GAIN = 0.01
 #: A node is kriged, and not interpolated, if its reading lies more than this fraction of a cell
 #: outside the data.
 _OUTSIDE = 0.05
@@ -133,7 +137,7 @@ def _most_likely(
     slope = (white(lag * (1 + _PRECISION)) - after) / (lag * _PRECISION)
     variances = whitener.variances(after)
     gains = (before**2 - after**2) / (whitener.variances(before) + variances)
-    if _agreement(whitener.seen, gains) < _LEAST_AGREEMENT:
+    if _agreement(whitener.seen, gains - _LEAST_GAIN) < _LEAST_AGREEMENT:
         return None
     weights = variances**-0.5
     return lag, LinearFit.of((weights * slope)[:, None], weights * after).covariance
@@ -173,10 +177,12 @@ def mend_lag(grid: CheckedGrid) -> Mend:
         return Mend(grid)
     nodes = tiles[int(np.argmax(clearness))].nodes
     # A tile shows that there is a pattern, but only the whole grid shows its exact spacing.
-    pattern = herringbone_in(grid.values, grid.spacing)
-    # A model with strikes would fit the herringbone's own two directions as rocks.
-    model = field_model(grid, most_strikes=0)
-    if pattern is None or model is None:
+    if (pattern := herringbone_in(grid.values, grid.spacing)) is None:
+        return Mend(grid)
+    # Regular drains can make such a pattern, so the lag must do better than rocks with a
+    # strike. Rocks do not alternate exactly with the rows, so there no strike is offered.
+    most_strikes = 0 if abs(pattern.cycles).max() == 1 / 2 else MOST_STRIKES
+    if (model := field_model(grid, most_strikes)) is None:
         return Mend(grid)
     shifter = _Shifter(grid, model, pattern)
     whitener = Whitener(np.isfinite(grid.values[nodes]), model)

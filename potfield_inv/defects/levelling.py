@@ -3,7 +3,7 @@
 `stripe_search.py` finds the directions of any stripes. `stripe_basis.py` describes the patterns
 that are constant, or drift linearly, in such a direction. The normal equations of those
 patterns are formed here, by generalised least squares under the field's fitted spectrum. Then
-`stripe_profile.py` separates levelling errors from geology that strikes along the lines.
+`line_errors.py` separates levelling errors from geology that strikes along the lines.
 
 A large grid is mended tile by tile, which also follows a drift that is not linear.
 """
@@ -18,14 +18,15 @@ from potfield_inv.base.progress import report
 from potfield_inv.base.threads import parallel_map, slices, worker_count
 from potfield_inv.base.types import Array
 from potfield_inv.defects.findings import Finding, Mend, corners_of, random_errors
+from potfield_inv.defects.line_errors import Stripes, stripes_in
 from potfield_inv.defects.stripe_basis import StripeBasis
-from potfield_inv.defects.stripe_profile import Stripes, stripes_in
 from potfield_inv.defects.stripe_search import rays_in
 from potfield_inv.defects.tiles import Tile, sample_of, tiles_of
 from potfield_inv.defects.whitening import detrended, field_model, whitening_by_ground
 from potfield_inv.estimation.least_squares import NormalEquations
 from potfield_inv.estimation.variances import BELIEVED, DOUBTED
-from potfield_inv.fitting.imprint import cross
+from potfield_inv.fitting.imprint import StatedLines, cross
+from potfield_inv.fitting.line_finder import lines_in
 from potfield_inv.fitting.lines import FlightLines
 from potfield_inv.grids.checked import CheckedGrid
 
@@ -43,6 +44,9 @@ _FLOOR = 0.01
 #: quantile of the stripes' local energy must be over this fraction of their mean energy. Random
 #: errors in the lines give a fraction of about 0.1 or more.
 _QUIETEST, _LEAST_EVENNESS = 0.1, 0.06
+#: Two sets of lines are the same if their spacings differ by less than this share, and their
+#: directions by less than this many radians.
+_SAME_LINES = 0.03
 
 
 @dataclass(frozen=True)
@@ -105,6 +109,23 @@ def _estimate(part: CheckedGrid, removed: Array, basis: StripeBasis) -> Stripes 
     return stripes_in(NormalEquations(normal, right), basis.wavenumbers)
 
 
+def _is_heading_error(part: CheckedGrid, basis: StripeBasis, stripes: Stripes) -> bool:
+    """Whether regular stripes alternate with the survey's own lines, as furrows would not."""
+    if not stripes.is_regular:
+        return False
+    shown = FlightLines(stripes.spacing * basis.step, basis.angle)
+    rows, columns = (
+        FlightLines(part.spacing[0], 0),
+        FlightLines(part.spacing[1], np.pi / 2),
+    )
+    return any(
+        lines
+        and abs(np.sin(lines.angle - shown.angle)) < _SAME_LINES
+        and abs(np.log(lines.spacing / shown.spacing)) < _SAME_LINES
+        for lines in (rows, columns, lines_in(part, StatedLines()))
+    )
+
+
 def _along(part: CheckedGrid, tile: Tile, basis: StripeBasis) -> _Found | None:
     """A tile's stripes in the direction of `basis`, or None if they are plainly geology."""
     seen, removed = np.isfinite(part.values), np.zeros(part.shape)
@@ -113,7 +134,9 @@ def _along(part: CheckedGrid, tile: Tile, basis: StripeBasis) -> _Found | None:
         stripes = _estimate(part, removed, basis)
         if stripes is None:
             return None
-        evidence = max(evidence, stripes.evidence)
+        evidence = (
+            BELIEVED if _is_heading_error(part, basis, stripes) else stripes.evidence
+        )
         removed = basis.values(stripes.waves)
         # Taking doubtful stripes out of the spectrum would make them seem more certain.
         if evidence < DOUBTED:
@@ -124,7 +147,7 @@ def _along(part: CheckedGrid, tile: Tile, basis: StripeBasis) -> _Found | None:
     is_believed, size = evidence >= BELIEVED, rms(removed[seen])
     if not (is_even or is_believed) or size < _floor(part.values):
         return None
-    return _Found(tile, basis, stripes, bool(is_even), is_believed, size)
+    return _Found(tile, basis, stripes, bool(is_even), bool(is_believed), size)
 
 
 def _in_tile(grid: CheckedGrid, tile: Tile) -> list[_Found]:

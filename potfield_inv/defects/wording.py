@@ -12,7 +12,7 @@ _PLURALS = {"spike": "spikes", "seam": "seams"}
 _DOUBTS = {
     "spike": "it could be a small body",
     "seam": "it could be a contact, a blurred seam or a bad line",
-    "levelling": "they could be dykes",
+    "levelling": "they could be dykes, furrows or drains",
 }
 
 

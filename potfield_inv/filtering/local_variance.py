@@ -150,7 +150,8 @@ def measure_local_variance(passband: Passband, wiener: Wiener) -> LocalVariance:
     split, transform = wiener.split, passband.transform
     grid, white = transform.grid, split.model.noise
     band_signal, band_noise = np.divide(
-        split.variances(lambda k: _cut_off_band(*wiener.eigenvalues_and_alpha(k))), white
+        split.variances(lambda k: _cut_off_band(*wiener.eigenvalues_and_alpha(k))),
+        white,
     )
     band, _ = local_energy(grid, split, partial(passband.filter, _cut_off_band))
     response = _noise_band(split)
@@ -158,11 +159,15 @@ def measure_local_variance(passband: Passband, wiener: Wiener) -> LocalVariance:
     short, peak = local_energy(grid, split, partial(transform.filter, multiply))
     short_signal, short_noise = np.divide(split.variances(response), white)
 
-    usual_noise = np.clip(short.values / short_noise, white / split.noise_at_cut_off(), 1)
+    usual_noise = np.clip(
+        short.values / short_noise, white / split.noise_at_cut_off(), 1
+    )
     signal = np.maximum(band.values - usual_noise * band_noise, 0)
     signal /= max(band_signal, _LEAST_SIGNAL)
     short_total = short_signal + short_noise
-    unexplained = (short.values - signal * _SIGNAL_ALLOWANCE * short_signal) / short_total
+    unexplained = (
+        short.values - signal * _SIGNAL_ALLOWANCE * short_signal
+    ) / short_total
     noise = np.maximum(unexplained, usual_noise)
     signal = (signal + _QUIETEST * usual_noise) / (1 + _QUIETEST)
 

@@ -119,9 +119,9 @@ class SpectrumModel:
         return np.repeat(np.eye(len(counts), dtype=bool), counts, axis=1)
 
     @cached_property
-    def striping(self) -> Array:
-        """`Strike.striping`, for each layer."""
-        return np.array([each.strike.striping for each in self.rocks]) @ self.members
+    def aspects(self) -> Array:
+        """The aspect of each layer's strike."""
+        return np.array([each.strike.aspect for each in self.rocks]) @ self.members
 
     def profile(
         self,
@@ -161,9 +161,10 @@ class SpectrumModel:
 
         That is so if the grid has an `origin`, or if its spectrum has no noise floor. Layers
         less than one cell deep are nearly white, so they count as part of the noise floor.
+        A layer with a strike counts as it does in its weakest direction.
         """
         radial = np.array(_FLOOR_FROM * np.pi / min(self.spacing))
-        powers = layer_powers(self.depths, radial) * self.strengths
+        powers = layer_powers(self.depths, radial) * self.strengths * self.aspects
         is_white = self.depths < min(self.spacing)
         return bool(
             self.origin or powers[~is_white].sum() > self.noise + powers[is_white].sum()

@@ -31,6 +31,9 @@ _RESOLVED_CELLS = (0.7, 1.5)
 #: Depths in the longer side of a cell. A layer above the first may be bodies that lie between
 #: the nodes, and is continued over only `_TO_ONE_SIDE_GROWTH` of the distance.
 _TO_ONE_SIDE_CELLS, _TO_ONE_SIDE_GROWTH = (0.6, 0.9), 0.6
+#: Aspects of a strike. Under the first, its anomalies are linear features. Over the second,
+#: they could be a gridder's errors, which follow the grain of the geology.
+_LINEAR_ASPECTS = (0.15, 0.25)
 #: Ratios of a layer's peak power to the white noise. A layer under the first is noise, as a
 #: fit finds such weak layers by chance. A layer over the second is resolved.
 _ABOVE_NOISE = (0.5, 2)
@@ -106,21 +109,21 @@ class Split:
         return is_faint & (model.is_interpolated and not model.origin)
 
     @property
-    def resolved(self) -> Array:
-        """The share of each layer that is deep and strong enough for the grid to show.
+    def _possible(self) -> Array:
+        """From 0 to 1: how surely each layer is under the ground, and above the noise."""
+        model = self.model
+        strong = _between(model.strengths / model.noise, _ABOVE_NOISE)
+        if not model.clearance:
+            return strong
+        return strong * _between(model.depths / model.clearance, _UNDER_GROUND)
 
-        A layer with a strike cannot be white noise, so it may be as shallow as a land drain.
-        """
+    @property
+    def resolved(self) -> Array:
+        """The share of each layer that is deep and strong enough for the grid to show."""
         model = self.model
         cells = model.depths / true_cell(model.spacing, model.origin)
-        deep = np.where(
-            self._may_be_kinks,
-            _between(cells, _KINK_CELLS),
-            np.maximum(_between(cells, _RESOLVED_CELLS), model.striping),
-        )
-        if model.clearance:
-            deep *= _between(model.depths / model.clearance, _UNDER_GROUND)
-        return deep * _between(model.strengths / model.noise, _ABOVE_NOISE)
+        kinks, others = _between(cells, _KINK_CELLS), _between(cells, _RESOLVED_CELLS)
+        return self._possible * np.where(self._may_be_kinks, kinks, others)
 
     @property
     def trusted(self) -> Array:
@@ -131,9 +134,19 @@ class Split:
         return trust(self.model.depths, needed)
 
     @property
-    def kept(self) -> Array:
-        """The share of each layer that is signal."""
+    def geology(self) -> Array:
+        """The share of each layer that is taken for geology, and so is sharpened."""
         return self.resolved * (self.trusted + self.belief * (1 - self.trusted))
+
+    @property
+    def kept(self) -> Array:
+        """The share of each layer that stays in the map.
+
+        Long, straight anomalies stay however shallow they are. Noise and kinks do not make
+        them, and dykes, pipes and drains do.
+        """
+        linear = np.interp(self.model.aspects, _LINEAR_ASPECTS, (1, 0))
+        return np.maximum(self.geology, linear * self._possible)
 
     @property
     def _not_to_one_side(self) -> Array:
@@ -155,17 +168,18 @@ class Split:
         """
         model = self.model
         steps = [step_across(each.strike.angle, model.spacing) for each in model.rocks]
-        across = model.striping * (steps @ model.members)
+        across = (1 - model.aspects**2) * (steps @ model.members)
         return _between(model.depths / (across + TINY), _RESOLVED_CELLS)
 
     @property
     def lowered(self) -> Array:
         """Metres by which each layer's field is continued.
 
-        What could be an error of the lines stays in the map, but is not sharpened.
+        What could be an error stays in the map, but is not sharpened.
         """
         furthest = lowered(self.model.depths, self.distance)
-        return furthest * np.minimum(self._not_to_one_side, self._not_line_errors)
+        sure = np.minimum(self._not_to_one_side, self._not_line_errors)
+        return furthest * sure * (self.geology + TINY) / (self.kept + TINY)
 
     @cached_property
     def _profiles(self) -> tuple[Profile, Profile, Profile]:

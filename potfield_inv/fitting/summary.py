@@ -78,7 +78,7 @@ def power_law(fit: Fit, split: Split) -> tuple[float, float]:
 
 def _depth_in_spectrum(model: SpectrumModel) -> float:
     """Metres to the shallowest sources, from the layers that dominate the shortest signal."""
-    resolved = Split(model).kept
+    resolved = Split(model).geology
     if not resolved.any():
         return 0.0
     # Gridding errors look like shallow sources. The split for a short downward continuation
@@ -92,7 +92,7 @@ def _depth_in_spectrum(model: SpectrumModel) -> float:
         * model.strengths
     )
     depth = np.exp(
-        np.average(np.log(model.depths), weights=split.kept * last_powers + TINY)
+        np.average(np.log(model.depths), weights=split.geology * last_powers + TINY)
     )
     top = max(depth - _THICKNESS / last_crossing, _LEAST_SHARE * depth)
     return float(top)

@@ -35,11 +35,6 @@ class Strike:
     #: From 0 to 1: the width of the anomalies over their length.
     aspect: float = 1
 
-    @property
-    def striping(self) -> float:
-        """From 0 for round anomalies to 1 for endless stripes: the squared eccentricity."""
-        return 1 - self.aspect**2
-
     def power(self, k: Wavenumbers) -> Array | float:
         """The factor A on a layer's power. At k = 0 it has its mean value."""
         if self.aspect == 1:
@@ -56,7 +51,7 @@ class Strike:
         along, across = k.components(self.angle)
         squeezed = self.aspect * across
         spread = along * along + squeezed * squeezed + TINY
-        by_angle = -2 * self.striping * along * squeezed / spread
+        by_angle = -2 * (1 - self.aspect**2) * along * squeezed / spread
         by_aspect = 1 - 2 * squeezed * squeezed / spread
         return self.power(k) * np.array([by_angle, by_aspect])
 

@@ -54,7 +54,7 @@ line_spacing, line_azimuth : float, optional
 clearance : float, optional
     The terrain clearance: metres from the survey down to the ground. Signal that seems to
     come from above the ground is then treated as noise, and there is a warning if the new
-    level is under the ground.""",
+    level is under the ground. Give 0 for a ground survey.""",
     "repair": """\
 repair : bool, optional
     Repair spikes, levelling errors, seams, lag, clipped peaks and a constant border first,

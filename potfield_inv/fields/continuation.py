@@ -37,7 +37,7 @@ def _result(outcome: Outcome, distance: float, workers: int | None) -> DownwardR
     extended, stabilised = outcome.extended, outcome.stabilised
     grid, fit = extended.grid, extended.fit
     lines = fit.model.lines if fit else None
-    resolution = resolution_of(stabilised.response, distance, grid.spacing, lines)
+    resolution = resolution_of(stabilised.response, distance, grid, lines)
     strongest = partial(stabilised.response, level=stabilised.highest_level)
     max_gain = largest_gain(strongest, grid.spacing)
     findings = {"resolution": resolution.overall, "max_gain": max_gain}

@@ -15,7 +15,7 @@ from potfield_inv.base.progress import report
 from potfield_inv.base.summary import as_html
 from potfield_inv.base.threads import use_workers
 from potfield_inv.defects.report import Defects, repair_parameters, repair_rows
-from potfield_inv.filtering.cautions import warn_if_draped
+from potfield_inv.filtering.cautions import is_underground, warn_if_draped
 from potfield_inv.filtering.levels import MOST_ERROR, level_at, verdict
 from potfield_inv.filtering.operation import (
     ADAPTIVE,
@@ -25,7 +25,7 @@ from potfield_inv.filtering.operation import (
 )
 from potfield_inv.filtering.path import made_ready, mend, reported
 from potfield_inv.fitting.lines import line_parameters
-from potfield_inv.fitting.summary import shallowest_depth
+from potfield_inv.fitting.summary import source_depth
 from potfield_inv.grids.checked import CheckedGrid, SpacingLike, check
 from potfield_inv.grids.labels import GridLike
 from potfield_inv.grids.restore import Label, labelled, stacked_by_distance
@@ -56,7 +56,7 @@ class SweepResult:
     reason : str
         Why no deeper level is supported.
     source_depth : float
-        A cautious estimate of the depth to the shallowest sources, in metres.
+        The estimated depth to the shallowest sources, in metres.
     defects : Defects or None
         What was found and mended first; None if nothing was looked for.
     clearance : float or None
@@ -114,7 +114,7 @@ class SweepResult:
         return report(self, **style)
 
     def _is_supported(self, distance: float) -> str:
-        if self.clearance is not None and distance > self.clearance:
+        if is_underground(distance, self.clearance):
             return "no, under the ground"
         return "yes" if distance <= self.deepest else "no"
 
@@ -237,7 +237,7 @@ def depth_sweep(
         extended = made_ready(checked, plan).transformed()
         assert extended.fit is not None
         model = extended.fit.model
-        sources = shallowest_depth(model)
+        sources = source_depth(model)
         used = {"alpha": ADAPTIVE, **plan.parameters}
         used |= line_parameters(model.lines, checked.rotation)
         defects = reported(repaired, model.lines)

@@ -24,16 +24,8 @@ from potfield_inv.filtering.operation import Filter, unchanged
 from potfield_inv.filtering.passband import Passband, passband_of
 from potfield_inv.filtering.transform import GridTransform
 from potfield_inv.filtering.unresolved import Unresolved, unresolved_in
-from potfield_inv.filtering.wiener import Wiener, gain_at_level
+from potfield_inv.filtering.wiener import Wiener, gain_at_level, kept_at_level
 from potfield_inv.model.strength import SmoothMap
-
-#: A filter's gain, as a function of λ, α and the level.
-LevelGain = Callable[[Array, Array, float], Array]
-
-
-def _kept_share(eigenvalues: Array, alpha: Array, level: float) -> Array:
-    """The gain that removes the noise but does not continue the field: λ times the inverse."""
-    return eigenvalues * gain_at_level(eigenvalues, alpha, level)
 
 
 @dataclass(frozen=True)
@@ -56,7 +48,7 @@ class Blend:
     def left_out(self, after: Filter) -> Array:
         """The part of the grid that the blend removes as noise, filtered by `after`."""
         transform = self.passband.transform
-        out = self._blended(_kept_share, after)
+        out = self._blended(kept_at_level, after)
         transform.filter(
             transform.multiplier(after.response, after.radial),
             lambda rows, lines: np.subtract(lines, out[rows], out=out[rows]),
@@ -75,7 +67,7 @@ class Blend:
                 weights[level] = smoothed(local_level.with_values(share), widths)
         return weights
 
-    def _blended(self, gain: LevelGain, after: Filter) -> Array:
+    def _blended(self, gain: Callable[..., Array], after: Filter) -> Array:
         transform = self.passband.transform
         further = None
         if after.response is not unchanged:
@@ -86,12 +78,9 @@ class Blend:
             lines *= weight(rows)
             out[rows] += lines
 
-        def gain_at(level: float, eigenvalues: Array, alpha: Array) -> Array:
-            return gain(eigenvalues, alpha, level)
-
         for level, weight in self._weights.items():
             self.passband.filter(
-                partial(gain_at, level),
+                partial(gain, level),
                 partial(add, weight.by_rows(out.shape)),
                 further,
             )

@@ -5,7 +5,7 @@ from potfield_inv.base.messages import metres
 from potfield_inv.filtering.operation import ADAPTIVE
 from potfield_inv.filtering.unresolved import Unresolved
 from potfield_inv.fitting.split import Split
-from potfield_inv.fitting.summary import likely_depth
+from potfield_inv.fitting.summary import source_depth
 from potfield_inv.grids.blanks import extremes
 from potfield_inv.grids.checked import CheckedGrid
 
@@ -35,11 +35,7 @@ def warn_of_sources(split: Split, alpha: float | str) -> None:
         return
     if not len(split.model.depths):
         return
-    # The depth moves from `likely_depth` to the depth of the untrusted shallow layers, in
-    # proportion to the belief that those layers are geology.
-    likely = likely_depth(split.model)
-    depth = likely + split.belief * (split.shallow_depth() - likely)
-    depth = max(depth, split.model.clearance or 0)
+    depth = source_depth(split.model)
     if not split.reaches_sources:
         outcome = "are not real there"
         if not 0 < depth < split.distance:
@@ -55,8 +51,17 @@ def warn_of_sources(split: Split, alpha: float | str) -> None:
     )
 
 
+def is_underground(distance: float, clearance: float | None) -> bool:
+    """Whether a level lies under the ground that an airborne or raised sensor passed over.
+
+    A clearance of zero is that of a ground survey. All its lower levels are under the ground,
+    so only the depth of its sources limits them.
+    """
+    return distance > clearance if clearance else False
+
+
 def warn_if_underground(distance: float, clearance: float | None) -> None:
-    if clearance is not None and distance > clearance:
+    if clearance and is_underground(distance, clearance):
         warn(
             f"The new level lies {metres(distance - clearance)} under the ground. Its field is "
             "real only if the rocks above it hold no sources, as with some sedimentary cover."

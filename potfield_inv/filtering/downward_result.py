@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from potfield_inv.base.messages import NO_UNITS, metres
+from potfield_inv.base.messages import NO_UNITS, amount, metres
 from potfield_inv.base.summary import as_html, as_text
 from potfield_inv.base.threads import use_workers
 from potfield_inv.base.types import Array
@@ -18,10 +18,11 @@ from potfield_inv.filtering.path import Outcome, fit
 from potfield_inv.filtering.uncertainty import ErrorBudget
 from potfield_inv.filtering.wiener import Wiener
 from potfield_inv.fitting.fit import Fit
+from potfield_inv.fitting.lines import azimuth_of
 from potfield_inv.fitting.periodogram import SHORTEST_SIDE
 from potfield_inv.fitting.resampling import Resampling
 from potfield_inv.fitting.split import Split, split_for
-from potfield_inv.fitting.summary import noise_level, spectrum_table
+from potfield_inv.fitting.summary import doubtful_strikes, noise_level, spectrum_table
 from potfield_inv.grids.checked import CheckedGrid
 from potfield_inv.grids.restore import Label, restore, unlabelled
 from potfield_inv.grids.wavenumbers import Wavenumbers
@@ -226,6 +227,22 @@ class DownwardResult:
         return as_html("Downward continuation", self._summary.items())
 
     @property
+    def _unsharpened(self) -> list[str]:
+        """What the adaptive filter left in the map as it was observed."""
+        grid, parts = self._checked, []
+        if (unresolved := self._outcome.stabilised.unresolved) and unresolved.places:
+            places = f"{unresolved.places} place{'s' * (unresolved.places > 1)}"
+            parts.append(f"detail in {places}, too fine to continue")
+        if self.alpha == ADAPTIVE and (strikes := doubtful_strikes(self._split)):
+            stripes = " and ".join(
+                f"{amount(size, grid.units)} RMS at azimuth "
+                f"{round(azimuth_of(angle, grid.rotation)) % 180}°"
+                for angle, size in strikes
+            )
+            parts.append(f"stripes of {stripes}, which could be geology or errors")
+        return parts
+
+    @property
     def _summary(self) -> dict[str, str]:
         grid = self._checked
         units = grid.units or NO_UNITS
@@ -251,9 +268,8 @@ class DownwardResult:
         if used and isinstance(old := used.model.origin, Resampling):
             cells = " by ".join(map(metres, old.spacing[::-1]))
             rows["resampled"] = f"from cells of {cells}, which limit the resolution"
-        if (unresolved := self._outcome.stabilised.unresolved) and unresolved.places:
-            places = f"{unresolved.places} place{'s' * (unresolved.places > 1)}"
-            rows["unsharpened"] = f"detail in {places}, too fine to continue"
+        if unsharpened := self._unsharpened:
+            rows["unsharpened"] = "; ".join(unsharpened)
         rows["largest gain"] = f"{self.max_gain:.3g} times"
         if grid.in_memory and grid.values.size <= _MOST_SUMMARISED:
             rms = np.sqrt(np.nanmean((grid.values - self._explained) ** 2, dtype=float))

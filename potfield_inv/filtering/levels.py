@@ -14,6 +14,7 @@ from potfield_inv.base.numerics import TINY
 from potfield_inv.base.progress import listening
 from potfield_inv.base.types import Array
 from potfield_inv.defects.report import Defects
+from potfield_inv.filtering.cautions import is_underground
 from potfield_inv.filtering.extended import ExtendedGrid
 from potfield_inv.filtering.operation import Filter
 from potfield_inv.filtering.resolution import resolution_of
@@ -21,11 +22,13 @@ from potfield_inv.filtering.uncertainty import ErrorBudget
 from potfield_inv.filtering.wiener import Wiener
 from potfield_inv.fitting.model import SpectrumModel
 from potfield_inv.fitting.split import split_for
-from potfield_inv.fitting.summary import shallowest_depth
+from potfield_inv.fitting.summary import source_depth
 
 #: A level is supported if its expected RMS error is at most this share of the standard
 #: deviation of the continued field.
 MOST_ERROR = 0.25
+#: A level is supported down to this share of the sources' depth, as that depth is uncertain.
+_SAFE_SHARE = 0.7
 
 
 @dataclass(frozen=True)
@@ -54,7 +57,7 @@ def level_at(
     errors = ErrorBudget.of(extended, adapted.blend, wiener.response, defects)
     error = errors.overall()
     variation = max(float(np.nanstd((-extended.plane).add(values))), TINY)
-    resolution = resolution_of(wiener.response, distance, model.spacing, model.lines)
+    resolution = resolution_of(wiener.response, distance, extended.grid, model.lines)
     erased = split.reaches_sources or bool(
         adapted.unresolved and adapted.unresolved.is_geology
     )
@@ -64,12 +67,12 @@ def level_at(
 
 def _objection(level: Level, sources: float, clearance: float | None) -> str | None:
     at = f"At {level.distance:g} m"
-    if clearance is not None and level.distance > clearance:
+    if clearance and is_underground(level.distance, clearance):
         return f"The ground is {metres(clearance)} below the survey."
-    if level.distance > sources:
+    if level.distance > max(_SAFE_SHARE * sources, clearance or 0):
         return (
-            f"The spectrum puts the shallowest sources about {metres(sources)} below the "
-            "survey."
+            f"{at} the level is too near the shallowest sources, which the spectrum puts about "
+            f"{metres(sources)} below the survey."
         )
     if level.reaches_sources:
         return f"{at} some anomalies are too near their sources to continue."
@@ -83,7 +86,7 @@ def _objection(level: Level, sources: float, clearance: float | None) -> str | N
 
 def verdict(levels: Sequence[Level], model: SpectrumModel) -> tuple[float, str]:
     """The deepest distance that is supported, and the reason that no deeper one is."""
-    sources, deepest = shallowest_depth(model), 0.0
+    sources, deepest = source_depth(model), 0.0
     reason = (
         f"All levels are supported; the sources begin about {metres(sources)} down."
     )
@@ -94,4 +97,6 @@ def verdict(levels: Sequence[Level], model: SpectrumModel) -> tuple[float, str]:
         deepest = level.distance
     if deepest and model.clearance is None:
         reason += " No clearance was given, so this level may lie under the ground."
+    if deepest and model.clearance == 0:
+        reason += " This level is under the ground, and is real only if the cover is barren."
     return deepest, reason

@@ -81,7 +81,7 @@ def high_pass(cut_off: float, k: Wavenumbers) -> Array:
     return steep / (1 + steep)
 
 
-def _cut_off_band(eigenvalues: Array, alpha: Array) -> Array:
+def _cut_off_band(eigenvalues: Array, alpha: Array, *_: Array) -> Array:
     """W·(1 − W) for the Wiener gain W: a band-pass that peaks where signal equals noise."""
     kept = eigenvalues * pseudo_inverse(eigenvalues, alpha)
     return kept * (1 - kept)

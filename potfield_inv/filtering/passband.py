@@ -21,34 +21,29 @@ _LEAST_GAIN = 1e-4
 
 @dataclass(frozen=True)
 class Passband:
-    """λ and α, with a row for each column of the half spectrum up to the last that passes."""
+    """The values of `Wiener.logs`, for each column of the half spectrum that passes."""
 
     transform: GridTransform
-    eigenvalues: Array
-    alpha: Array
+    tables: Array
 
     def filter(
-        self,
-        gain: Callable[[Array, Array], Array],
-        store: Store,
-        after: Multiply | None = None,
+        self, gain: Callable[..., Array], store: Store, after: Multiply | None = None
     ) -> None:
-        """Multiply by `gain(λ, α)`, and then by `after`."""
+        """Multiply by the `gain` of the tables' values, and then by `after`."""
 
         def multiply(columns: slice, lines: Array) -> None:
-            lines *= gain(self.eigenvalues[columns], self.alpha[columns])
+            lines *= gain(*self.tables[:, columns])
             if after:
                 after(columns, lines)
 
-        self.transform.filter(multiply, store, band=len(self.alpha))
+        self.transform.filter(multiply, store, band=self.tables.shape[1])
 
 
 def passband_of(
     transform: GridTransform, wiener: Wiener, highest_level: float
 ) -> Passband:
     table = LogTable.of(wiener.logs, transform.wavenumbers)
-    eigenvalues, alpha = np.exp(table.logs)
-    gain = gain_at_level(eigenvalues, alpha, highest_level).max(1)
+    gain = gain_at_level(highest_level, *np.exp(table.logs)).max(1)
     first_stopped = np.flatnonzero(gain > _LEAST_GAIN).max(initial=0) + 1
     highest = table.x_knots[min(first_stopped, len(gain) - 1)]
-    return Passband(transform, *table.values(up_to=highest))
+    return Passband(transform, table.values(up_to=highest))

@@ -11,13 +11,13 @@ import numpy as np
 
 from potfield_inv.base.types import Array, Spacing
 from potfield_inv.fitting.lines import FlightLines
+from potfield_inv.grids.checked import CheckedGrid
 from potfield_inv.grids.wavenumbers import Response, Wavenumbers
 
 #: The response is sampled from this share of the highest wavenumber upward, on this many
 #: rings, which then lie 2% apart.
 _LOWEST_SHARE, _RINGS = 1e-5, 600
-#: The directions, in radians, of a mean over all directions. They avoid the axes, where the
-#: filter may have a narrow notch for stripes.
+#: The directions, in radians, of a mean over all directions.
 _ALL_ROUND = (np.arange(8) + 0.5) * np.pi / 8
 #: The response in one direction is averaged over these angles from that direction.
 _FAN = np.radians([-12, -6, 6, 12])
@@ -49,12 +49,18 @@ def _half_height(response: Response, distance: float, k: Wavenumbers) -> float:
 
 
 def resolution_of(
-    response: Response, distance: float, spacing: Spacing, lines: FlightLines | None
+    response: Response, distance: float, grid: CheckedGrid, lines: FlightLines | None
 ) -> Resolution:
-    """The resolution: never finer than two cells, or two line spacings across flight lines."""
+    """The resolution: never finer than two cells, or two line spacings across flight lines.
+
+    If nothing is recovered, it is the width of the grid.
+    """
+    spacing = grid.spacing
+    widest = float(np.max((np.array(grid.shape) - 1) * spacing))
 
     def towards(angles: Array, finest: float) -> float:
-        return max(_half_height(response, distance, _rays(spacing, angles)), finest)
+        found = _half_height(response, distance, _rays(spacing, angles))
+        return min(max(found, finest), widest)
 
     if lines is None:
         return Resolution(towards(_ALL_ROUND, 2 * min(spacing)))

@@ -5,6 +5,10 @@
 S and N are the signal power and the noise power of the grid, and X is the cross-power of the
 grid with the wanted field. So α is the noise power over the power of the wanted field,
 S / λ².
+
+A share s of the noise could be rocks. It stays in the map unsharpened, so the whole filter is
+
+    q + s·(1 − λ·q)
 """
 
 import math
@@ -26,9 +30,20 @@ _LEAST_ALPHA = 2.5e-7
 _MOST_LOG_RATIO, _MOST_LOG_EIGENVALUE = 40, 15
 
 
-def gain_at_level(eigenvalues: Array, alpha: Array, level: float) -> Array:
-    """The pseudo-inverse for a signal-to-noise ratio exp(level) times the one that gave α."""
-    return pseudo_inverse(eigenvalues, alpha * math.exp(-level) + _LEAST_ALPHA)
+def gain_at_level(
+    level: float, eigenvalues: Array, alpha: Array, staying: Array | None = None
+) -> Array:
+    """The filter for a signal-to-noise ratio exp(level) times the one that gave α."""
+    gain = pseudo_inverse(eigenvalues, alpha * math.exp(-level) + _LEAST_ALPHA)
+    return gain if staying is None else gain + staying * (1 - eigenvalues * gain)
+
+
+def kept_at_level(
+    level: float, eigenvalues: Array, alpha: Array, staying: Array | None = None
+) -> Array:
+    """The share of a wave that this filter keeps, whether or not it is sharpened."""
+    kept = eigenvalues * gain_at_level(level, eigenvalues, alpha)
+    return kept if staying is None else kept + staying * (1 - kept)
 
 
 @dataclass(frozen=True)
@@ -43,7 +58,7 @@ class Wiener:
     split: Split
 
     def logs(self, k: Wavenumbers) -> Array:
-        """ln λ and ln α, stacked along a new first axis."""
+        """ln λ and ln α, and ln s if any layer is doubtful, along a new first axis."""
         found = self.split.powers(k)
         log_signal = np.log(found.signal)
         log_eigenvalues = np.clip(
@@ -54,15 +69,19 @@ class Wiener:
         log_ratio = np.clip(
             np.log(found.noise) - log_signal, -_MOST_LOG_RATIO, _MOST_LOG_RATIO
         )
-        return np.array([log_eigenvalues, log_ratio + 2 * log_eigenvalues])
+        logs = [log_eigenvalues, log_ratio + 2 * log_eigenvalues]
+        if self.split.doubtful.any():
+            staying = self.split.doubtful_power(k) / found.noise
+            logs.append(np.log(np.maximum(staying, math.exp(-_MOST_LOG_RATIO))))
+        return np.array(logs)
 
     def eigenvalues_and_alpha(self, k: Wavenumbers) -> tuple[Array, Array]:
         """λ, the response from the target up to the grid; and α, as defined above."""
-        eigenvalues, alpha = np.exp(self.logs(k))
+        eigenvalues, alpha = np.exp(self.logs(k)[:2])
         return eigenvalues, alpha
 
     def response(self, k: Wavenumbers, level: float = 0) -> Array:
-        return gain_at_level(*self.eigenvalues_and_alpha(k), level)
+        return gain_at_level(level, *np.exp(self.logs(k)))
 
     def at_long_waves(self, after: Filter) -> Filter:
         """This filter and then `after`, for long wavelengths, where all levels agree."""
@@ -78,8 +97,9 @@ def noise_over_signal(model: SpectrumModel, eigenvalues: Response) -> Response:
     split = Split(model)
 
     def alpha(k: Wavenumbers) -> Array:
-        found = split.powers(k)
-        signal = np.maximum(found.signal, found.noise * math.exp(-_MOST_LOG_RATIO))
-        return found.noise / signal * power(eigenvalues(k)) + _LEAST_ALPHA
+        found, doubtful = split.powers(k), split.doubtful_power(k)
+        noise = np.maximum(found.noise - doubtful, model.noise)
+        signal = np.maximum(found.signal + doubtful, noise * math.exp(-_MOST_LOG_RATIO))
+        return noise / signal * power(eigenvalues(k)) + _LEAST_ALPHA
 
     return alpha

@@ -35,6 +35,9 @@ _CRUSTAL_SLOPE = 2.5
 #: The share of the Nyquist wavenumber at which a noise floor is looked for. Any white noise
 #: that matters is stronger than the signal there.
 _FLOOR_FROM = 0.85
+#: Aspects of a strike. Under the first, its anomalies are linear features. Over the second,
+#: they could be a gridder's errors, which follow the grain of the geology.
+_LINEAR_ASPECTS = (0.15, 0.25)
 #: A `Profile` is tabulated at this many wavenumbers, up to this multiple of the grid's
 #: highest wavenumber, so that the table covers every alias.
 _SAMPLES, _TABLE_REACH = 2048, 4
@@ -123,6 +126,11 @@ class SpectrumModel:
         """The aspect of each layer's strike."""
         return np.array([each.strike.aspect for each in self.rocks]) @ self.members
 
+    @property
+    def linearity(self) -> Array:
+        """From 0 to 1: how surely the anomalies of each layer are linear features."""
+        return np.interp(self.aspects, _LINEAR_ASPECTS, (1, 0))
+
     def profile(
         self,
         shares: Array | float = 1,
@@ -161,10 +169,10 @@ class SpectrumModel:
 
         That is so if the grid has an `origin`, or if its spectrum has no noise floor. Layers
         less than one cell deep are nearly white, so they count as part of the noise floor.
-        A layer with a strike counts as it does in its weakest direction.
+        Linear features do not count, as the floor would show in other directions.
         """
         radial = np.array(_FLOOR_FROM * np.pi / min(self.spacing))
-        powers = layer_powers(self.depths, radial) * self.strengths * self.aspects
+        powers = layer_powers(self.depths, radial) * self.strengths * (1 - self.linearity)
         is_white = self.depths < min(self.spacing)
         return bool(
             self.origin or powers[~is_white].sum() > self.noise + powers[is_white].sum()
@@ -182,6 +190,13 @@ class SpectrumModel:
         """The power of all the layers at `k`, with the strikes but before any sampling."""
         return self.powers(k, self.all_layers)[0]
 
+    def as_sampled(self, k: Wavenumbers, profile: Profile) -> Array:
+        """The power of some layers as the grid holds them: aliased, and then interpolated."""
+        aliases, gridding = sampled(k, self.spacing, self.origin)
+        return gridding**2 * np.sum(
+            [self.powers(a, profile)[0] for a in aliases], axis=0
+        )
+
     def noise_power(self, k: Wavenumbers, gridding: Array | float) -> Array:
         """The power of white noise plus the other errors, for this `gridding` response."""
         white = np.full(k.radial.shape, self.noise)
@@ -194,8 +209,8 @@ class SpectrumModel:
 
         The signal-to-noise ratio is limited smoothly, so that the covariance can be inverted.
         """
-        aliases, gridding = sampled(k, self.spacing, self.origin)
-        layers = gridding**2 * sum(self.powers(a, self.all_layers)[0] for a in aliases)
+        layers = self.as_sampled(k, self.all_layers)
+        gridding = self.origin.gridding_response(k) if self.origin else 1.0
         most = _LONG_WAVE_ALLOWANCE * self.noise / POWER_RANGE
         return layers / (1 + layers / most) + self.noise_power(k, gridding)
 

@@ -11,6 +11,9 @@ Each factor runs from 0 to 1. A layer is `resolved` if the grid can show it and 
 the ground. A layer is `trusted` if it lies below the target. The `belief` that the layers
 which are not trusted are geology grows with their strength. Every factor changes smoothly
 with the distance, so the continued map changes smoothly too.
+
+A shallow layer with a strike could be either rocks or errors of the lines. That share is
+`doubtful`: it counts as noise, so it is not sharpened, but it stays in the map.
 """
 
 from dataclasses import dataclass, replace
@@ -31,9 +34,6 @@ _RESOLVED_CELLS = (0.7, 1.5)
 #: Depths in the longer side of a cell. A layer above the first may be bodies that lie between
 #: the nodes, and is continued over only `_TO_ONE_SIDE_GROWTH` of the distance.
 _TO_ONE_SIDE_CELLS, _TO_ONE_SIDE_GROWTH = (0.6, 0.9), 0.6
-#: Aspects of a strike. Under the first, its anomalies are linear features. Over the second,
-#: they could be a gridder's errors, which follow the grain of the geology.
-_LINEAR_ASPECTS = (0.15, 0.25)
 #: Ratios of a layer's peak power to the white noise. A layer under the first is noise, as a
 #: fit finds such weak layers by chance. A layer over the second is resolved.
 _ABOVE_NOISE = (0.5, 2)
@@ -134,29 +134,9 @@ class Split:
         return trust(self.model.depths, needed)
 
     @property
-    def geology(self) -> Array:
-        """The share of each layer that is taken for geology, and so is sharpened."""
+    def believed(self) -> Array:
+        """The share of each layer that is neither noise nor a gridding error."""
         return self.resolved * (self.trusted + self.belief * (1 - self.trusted))
-
-    @property
-    def kept(self) -> Array:
-        """The share of each layer that stays in the map.
-
-        Long, straight anomalies stay however shallow they are. Noise and kinks do not make
-        them, and dykes, pipes and drains do.
-        """
-        linear = np.interp(self.model.aspects, _LINEAR_ASPECTS, (1, 0))
-        return np.maximum(self.geology, linear * self._possible)
-
-    @property
-    def _not_to_one_side(self) -> Array:
-        """The share of the distance over which each layer's anomalies surely grow.
-
-        A body can lie half a cell to one side of the nodes. Its anomaly then looks like that
-        of a deeper source, but it hardly grows on the way down.
-        """
-        cells = self.model.depths / max(self.model.spacing)
-        return np.interp(cells, _TO_ONE_SIDE_CELLS, (_TO_ONE_SIDE_GROWTH, 1))
 
     @property
     def _not_line_errors(self) -> Array:
@@ -172,14 +152,30 @@ class Split:
         return _between(model.depths / (across + TINY), _RESOLVED_CELLS)
 
     @property
+    def kept(self) -> Array:
+        """The share of each layer that is signal."""
+        return self.believed * self._not_line_errors
+
+    @cached_property
+    def doubtful(self) -> Array:
+        """The share of each layer that could be either rocks or errors of lines.
+
+        Long, straight anomalies could be rocks however shallow they are. Noise and kinks do
+        not make them, and dykes, pipes and drains do.
+        """
+        could_be_rocks = np.maximum(self.believed, self.model.linearity * self._possible)
+        return could_be_rocks - self.kept
+
+    @property
     def lowered(self) -> Array:
         """Metres by which each layer's field is continued.
 
-        What could be an error stays in the map, but is not sharpened.
+        A body can lie half a cell to one side of the nodes. Its anomaly then looks like that
+        of a deeper source, but it hardly grows on the way down.
         """
-        furthest = lowered(self.model.depths, self.distance)
-        sure = np.minimum(self._not_to_one_side, self._not_line_errors)
-        return furthest * sure * (self.geology + TINY) / (self.kept + TINY)
+        cells = self.model.depths / max(self.model.spacing)
+        growth = np.interp(cells, _TO_ONE_SIDE_CELLS, (_TO_ONE_SIDE_GROWTH, 1))
+        return growth * lowered(self.model.depths, self.distance)
 
     @cached_property
     def _profiles(self) -> tuple[Profile, Profile, Profile]:
@@ -208,6 +204,14 @@ class Split:
             cross = np.exp(np.minimum(np.log(cross + TINY), most))
         noise = gridding**2 * left_out + model.noise_power(k, gridding)
         return Powers(gridding**2 * signal + TINY, noise, cross + TINY)
+
+    def doubtful_power(self, k: Wavenumbers) -> Array:
+        """The part of `Powers.noise` that could be rocks, and so must stay in the map."""
+        return self.model.as_sampled(k, self._doubtful)
+
+    @cached_property
+    def _doubtful(self) -> Profile:
+        return self.model.profile(self.doubtful)
 
     @cached_property
     def _on_rings(self) -> tuple[Array, Array]:
@@ -299,12 +303,6 @@ class Split:
             everything = sum(model.powers(alias, profiles[0])[0] for alias in aliases)
             unwanted = np.maximum(everything - at_grid[0], 0)
         return np.sqrt(at_grid), np.sqrt(at_target), unwanted, gridding
-
-    def shallow_depth(self) -> float:
-        """The geometric mean depth, weighted by variance, of resolved but untrusted layers."""
-        model = self.model
-        variances = self.resolved * (1 - self.trusted) * model.layer_variances
-        return float(np.exp(np.average(np.log(model.depths), weights=variances + TINY)))
 
 
 def _evidence_of_geology(cautious: Split) -> float:

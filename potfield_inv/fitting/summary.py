@@ -16,7 +16,7 @@ from potfield_inv.base.types import Array
 from potfield_inv.fitting.fit import Fit
 from potfield_inv.fitting.lines import line_parameters
 from potfield_inv.fitting.model import SpectrumModel
-from potfield_inv.fitting.split import Split, split_for
+from potfield_inv.fitting.split import NEGLIGIBLE, Split, split_for
 from potfield_inv.grids.checked import CheckedGrid
 from potfield_inv.grids.wavenumbers import Wavenumbers
 from potfield_inv.model.layer import layer_powers
@@ -39,8 +39,8 @@ _GRIDDING_CELLS = 4
 _LAST_BAND = 0.8
 #: A wide, thick body looks like layers as far as `_THICKNESS` / k below its top, where k is
 #: that highest wavenumber. This distance is taken from the depth, but at least `_LEAST_SHARE`
-#: of the depth is kept. A cautious depth is `_CAUTION` times the result.
-_THICKNESS, _LEAST_SHARE, _CAUTION = 3, 0.3, 0.7
+#: of the depth is kept.
+_THICKNESS, _LEAST_SHARE = 3, 0.3
 
 
 def noise_level(fit: Fit, split: Split) -> float:
@@ -48,6 +48,23 @@ def noise_level(fit: Fit, split: Split) -> float:
     if fit.known_noise is not None:
         return float(fit.known_noise)
     return float(np.sqrt(split.variances(lambda k: np.ones(()))[1]))
+
+
+def doubtful_strikes(split: Split) -> list[tuple[float, float]]:
+    """The angle and the RMS of each set of linear features that stays unsharpened.
+
+    Only those that are stronger than the white noise are listed, the strongest first.
+    """
+    model = split.model
+    k, share, found = split.quadrature
+    visible = max(model.noise, NEGLIGIBLE**2 * float(np.sum(share * found.signal)))
+    variances = [
+        float(np.sum(share * model.as_sampled(k, model.profile(split.doubtful * own))))
+        for own in model.members
+    ]
+    listed = zip(variances, model.rocks, strict=True)
+    strong = [(v, each.strike.angle) for v, each in listed if v > visible]
+    return [(angle, variance**0.5) for variance, angle in sorted(strong, reverse=True)]
 
 
 def _ring_means(split: Split, radial: Array) -> tuple[Array, Array]:
@@ -78,7 +95,7 @@ def power_law(fit: Fit, split: Split) -> tuple[float, float]:
 
 def _depth_in_spectrum(model: SpectrumModel) -> float:
     """Metres to the shallowest sources, from the layers that dominate the shortest signal."""
-    resolved = Split(model).geology
+    resolved = Split(model).kept
     if not resolved.any():
         return 0.0
     # Gridding errors look like shallow sources. The split for a short downward continuation
@@ -92,20 +109,15 @@ def _depth_in_spectrum(model: SpectrumModel) -> float:
         * model.strengths
     )
     depth = np.exp(
-        np.average(np.log(model.depths), weights=split.geology * last_powers + TINY)
+        np.average(np.log(model.depths), weights=split.kept * last_powers + TINY)
     )
     top = max(depth - _THICKNESS / last_crossing, _LEAST_SHARE * depth)
     return float(top)
 
 
-def likely_depth(model: SpectrumModel) -> float:
+def source_depth(model: SpectrumModel) -> float:
     """Metres to the shallowest sources, and at least any known clearance."""
     return max(_depth_in_spectrum(model), model.clearance or 0)
-
-
-def shallowest_depth(model: SpectrumModel) -> float:
-    """A cautious (shallower) form of `likely_depth`."""
-    return max(_CAUTION * _depth_in_spectrum(model), model.clearance or 0)
 
 
 def _visible_layers(fit: Fit) -> tuple[Array, Array]:

@@ -117,7 +117,7 @@ class SpectralGridder(verde.base.BaseGridder):
         West, east, south and north limits of the readings.
     noise_level_ : float
         The standard deviation of a reading's random errors, with any signal too fine to
-        resolve. It includes ``track_noise_``.
+        resolve. It includes ``track_noise_``. If ``noise`` was given, it is that value.
     depth_ : float
         Metres from the lowest reading down to the shallowest fitted sources.
     uses_heights_ : bool
@@ -226,7 +226,7 @@ class SpectralGridder(verde.base.BaseGridder):
             else:
                 self._fit_tracks(readings, used, known, lines, times, groups)
             main = self._survey.blocks[0]
-            self.noise_level_ = main.noise_level()
+            self.noise_level_ = main.noise_level() if noise is None else noise
         mapped = readings.take(self._survey.used)
         self.region_ = verde.get_region((mapped.east, mapped.north))
         self.depth_ = main.field.estimate.model.depth

@@ -208,7 +208,9 @@ class SurveyResult:
             self._size(gridder.noise_level_),
             getattr(gridder, "track_noise_", 0),
         )
-        if along > _SLIGHT * gridder.noise_level_:
+        if gridder.noise is not None:
+            noise += ", as given"
+        elif along > _SLIGHT * gridder.noise_level_:
             noise += f", of which {self._size(along)} is correlated along the lines"
         rows, columns = self._nodes.east.shape
         return {

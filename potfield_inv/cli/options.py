@@ -103,7 +103,9 @@ LineAzimuth = Annotated[
 ]
 Clearance = Annotated[
     float | None,
-    Option(help="The terrain clearance: metres down to the ground; 0 for a ground survey."),
+    Option(
+        help="The terrain clearance: metres down to the ground; 0 for a ground survey."
+    ),
 ]
 Repair = Annotated[
     bool | None,

@@ -28,6 +28,7 @@ def euler_depths(
         Option("--output", "-o", metavar="OUT", help="A .csv or .geojson file."),
         Role.TABLE_OUT,
     ],
+    line_spacing: o.LineSpacing = None,
     alpha: o.Alpha = "adaptive",
     padding: o.Padding = "predict",
     detrend: o.Detrend = True,
@@ -42,7 +43,13 @@ def euler_depths(
     options = o.converted({"alpha": alpha, "padding": padding, "detrend": detrend})
 
     def make(grid: xr.DataArray) -> Products:
-        found = pfi.euler_depths(grid, structural_index, workers=workers, **options)
+        found = pfi.euler_depths(
+            grid,
+            structural_index,
+            line_spacing=line_spacing,
+            workers=workers,
+            **options,
+        )
         summary = {"sources": f"{len(found):,}"}
         if len(found):
             least, middle, most = map(metres, found.depth.quantile([0, 0.5, 1]))

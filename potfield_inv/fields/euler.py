@@ -1,4 +1,9 @@
-"""Depths to sources by Euler deconvolution, with one window on each anomaly."""
+"""Depths to sources by Euler deconvolution, with one window on each anomaly.
+
+Between flight lines a gridder makes up the field, so a source that lies less deep than the line
+spacing seems far too deep. Such a source is solved again on the field one line spacing higher,
+where only the wavelengths that the lines resolve are left.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -6,7 +11,7 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from potfield_inv.base.checks import finite
+from potfield_inv.base.checks import finite, non_negative
 from potfield_inv.base.docstrings import documented
 from potfield_inv.base.numerics import TINY
 from potfield_inv.base.progress import report
@@ -14,148 +19,110 @@ from potfield_inv.base.shared_state import turn
 from potfield_inv.base.threads import use_workers
 from potfield_inv.base.types import Array, Spacing
 from potfield_inv.fields.derivatives import AXES, damped, derivative, length
-from potfield_inv.filtering.operation import Filter, Plan, dropped
+from potfield_inv.fields.euler_windows import Maps, Solution
+from potfield_inv.filtering.operation import Filter, Plan, dropped, product
 from potfield_inv.filtering.path import Outcome, run
+from potfield_inv.fitting.line_finder import suspected_lines
 from potfield_inv.fitting.split import NEGLIGIBLE, Split
 from potfield_inv.grids.checked import CheckedGrid, SpacingLike, check
+from potfield_inv.grids.gridding_record import GriddingRecord
 from potfield_inv.grids.labels import GridLike
 from potfield_inv.grids.restore import Label, drawn_lattice
+from potfield_inv.grids.wavenumbers import Wavenumbers
 
 #: From a contact's to a dipole's.
 _INDICES = (0, 3)
-#: A contact's equation has a free constant, which a tiny index makes of the base level.
-_LEAST_INDEX = 1e-3
 #: A peak of the gradient is an anomaly if it is this many times the noise's gradient.
 _ABOVE_NOISE = 6
 #: And this many times one rounding, as the transforms add up many of them.
 _ABOVE_ROUNDING = 100
-#: A window's radius is its source's depth, but at least this many cells. It is moved on to
-#: its solution this many times.
-_LEAST_CELLS, _MOVES = 3, 3
-#: A window needs this share of its nodes, and no more than this many across are used.
-_LEAST_FILLED, _MOST_ACROSS = 0.6, 41
-#: The depth is found again in windows of these relative sizes. Neighbours and a wrong index
-#: make those disagree, which counts in the error.
-_OTHER_SIZES = (0.65, 1.5)
-#: A window's misfits are smooth, and amount to only this many independent ones.
-_INDEPENDENT = 4
-#: A solution must lie within this share of its depth from its peak, and have under this
-#: share of its depth as its error.
-_FURTHEST, _MOST_ERROR = 0.8, 0.2
-#: A source is long if its place is this many times less certain one way than the other.
-_ELONGATED = 5
 #: Solutions nearer than this share of their depth are one source.
 _SAME_SOURCE = 0.7
+#: Depths in line spacings. At the survey's level, a depth under the first has the relative
+#: error `_UNRESOLVED_ERROR`. However shallow a source is, a gridder does not make it seem
+#: deeper than the second, so such a depth has no error from the lines.
+_RESOLVED, _UNRESOLVED_ERROR = (1.1, 1.5), 0.4
+#: Lines alias a shallow source at every height. Its depth z then has the error
+#: `_ALIASING`·(1 + N)·(L − z), for the structural index N and the line spacing L.
+_ALIASING = 0.1
 
 
 @dataclass(frozen=True)
-class _Solution:
-    #: Metres along the grid's columns and rows, as x + iy.
-    place: complex
-    depth: float
-    variance: float
+class _BetweenLines:
+    """The maps of a grid from lines: at the survey's level, and one line spacing higher."""
+
+    maps: Maps
+    higher: Maps
+    line_spacing: float
+
+    def _at_survey(self, peak: complex, width: float) -> Solution | None:
+        if (found := self.maps.source_under(peak, width)) is None:
+            return None
+        share = np.interp(
+            found.depth / self.line_spacing, _RESOLVED, (_UNRESOLVED_ERROR, 0)
+        )
+        return replace(found, variance=found.variance + float(share * found.depth) ** 2)
+
+    def _from_above(self, peak: complex, width: float) -> Solution | None:
+        rise = self.line_spacing
+        found = self.higher.source_under(peak, width + rise)
+        # A wide window can slide to a stronger neighbour, or put its source in the air.
+        if found is None or found.depth < max(rise, abs(found.place - peak) + rise / 2):
+            return None
+        depth = found.depth - rise
+        aliasing = _ALIASING * (1 + self.maps.index) * max(rise - depth, 0)
+        return Solution(found.place, depth, found.variance + aliasing**2)
+
+    def source_under(self, peak: complex, width: float) -> Solution | None:
+        """The more precise of the solutions on the two levels."""
+        both = self._at_survey(peak, width), self._from_above(peak, width)
+        return min(filter(None, both), key=lambda found: found.variance, default=None)
 
 
-def _euler_fit(
-    places: Array, field: Array, gradient: list[Array], index: float
-) -> tuple[Array, Array]:
-    """A source's position (x₀, y₀, z₀) and its covariance, from readings at x + iy and z = 0.
+def _line_spacing(outcome: Outcome) -> float:
+    """Metres between the lines or nodes that the grid was interpolated from, or else zero.
 
-    Euler's equation, (r − r₀)·∇f = N (b − f), is solved by least squares for the position r₀
-    and the base level b (Reid and others, 1990). N is the structural index.
+    Lines that are only suspected count too: a false alarm here costs precision, but no data.
     """
-    design = np.column_stack([*gradient, np.full(len(field), index)])
-    data = places.real * gradient[0] + places.imag * gradient[1] + index * field
-    inverse = np.linalg.inv(design.T @ design)
-    estimate = inverse @ design.T @ data
-    variance = np.sum((data - design @ estimate) ** 2) / (len(data) - len(estimate))
-    return estimate[:3], variance * inverse[:3, :3]
+    grid, fit = outcome.extended.grid, outcome.extended.fit
+    if record := GriddingRecord.in_attrs(grid.source.attrs):
+        return record.line_spacing
+    origin = (fit and fit.model.origin) or suspected_lines(grid)
+    return float(np.max(origin.spacing)) if origin else 0
 
 
-def _across_strike(shift: Array, covariance: Array) -> Array:
-    """Along a dyke or a contact any place fits, so the window's own is kept."""
-    variances, directions = np.linalg.eigh(covariance)
-    if variances[1] < _ELONGATED**2 * variances[0]:
-        return shift
-    return directions[:, 0] * (directions[:, 0] @ shift)
+def _raised(outcome: Outcome, filters: list[Filter], rise: float) -> Array:
+    def upward(k: Wavenumbers) -> Array:
+        return np.exp(-rise * k.radial)
+
+    raised = (
+        replace(each, response=product(each.response, upward)) for each in filters
+    )
+    return np.array([outcome.stabilised.apply(each) for each in raised])
 
 
-@dataclass(frozen=True)
-class _Maps:
-    """The field and its derivatives along x, y and up, stacked."""
-
-    values: Array
-    spacing: Spacing
-    index: float
-    #: No window fits on the grid for a source below this.
-    deepest: float
-
-    def solve(self, centre: complex, radius: float) -> _Solution | None:
-        """In one round window; None if that is mostly blank, or shows no source."""
-        radius = max(radius, _LEAST_CELLS * max(self.spacing))
-        rows, columns = np.meshgrid(
-            *(
-                np.unique(
-                    np.linspace(middle - radius, middle + radius, _MOST_ACROSS) // step
-                ).astype(int)
-                for middle, step in zip(
-                    (centre.imag, centre.real), self.spacing, strict=True
-                )
-            )
+def _sources(
+    solver: Maps | _BetweenLines,
+    peaks: list[tuple[complex, float, float]],
+    line_spacing: float,
+) -> tuple[list[Solution], list[float]]:
+    """One solution for each source, and the gradient at its highest peak."""
+    sources: list[Solution] = []
+    gradients, places, depths = [], np.empty(len(peaks), complex), np.empty(len(peaks))
+    for number, (peak, gradient, width) in enumerate(peaks):
+        report("Solving for depths", number / len(peaks))
+        if not (found := solver.source_under(peak, width)):
+            continue
+        count = len(sources)
+        apart = np.hypot(
+            abs(places[:count] - found.place), depths[:count] - found.depth
         )
-        offsets = columns * self.spacing[1] + 1j * rows * self.spacing[0] - centre
-        is_round = abs(offsets) <= radius
-        on_grid = (
-            (rows >= 0)
-            & (rows < self.values.shape[1])
-            & (columns >= 0)
-            & (columns < self.values.shape[2])
-        )
-        taken = is_round & on_grid
-        data, offsets = self.values[:, rows[taken], columns[taken]], offsets[taken]
-        is_known = np.isfinite(data[0])
-        if is_known.sum() < _LEAST_FILLED * is_round.sum():
-            return None
-        # In radii, and in the anomaly's own size, the equations are well scaled.
-        (field, *gradient), offsets = (
-            data[:, is_known].astype(float),
-            offsets[is_known] / radius,
-        )
-        size, level = radius * length(*gradient).max(), field.mean()
-        if not size > 0:
-            return None
-        try:
-            location, covariance = _euler_fit(
-                offsets,
-                (field - level) / size,
-                [part * radius / size for part in gradient],
-                max(self.index, _LEAST_INDEX),
-            )
-        except np.linalg.LinAlgError:
-            return None
-        x, y = radius * _across_strike(location[:2], covariance[:2, :2])
-        up = radius * location[2]
-        variance = radius**2 * covariance[2, 2] * len(offsets) / _INDEPENDENT
-        found = _Solution(centre + complex(x, y), -up, variance)
-        return found if 0 < -up < self.deepest and variance >= 0 else None
-
-    def source_under(self, peak: complex, radius: float) -> _Solution | None:
-        found: _Solution | None = _Solution(peak, radius, 0)
-        for _ in range(_MOVES):
-            assert found
-            found = self.solve(found.place, found.depth)
-            if found is None or abs(found.place - peak) > _FURTHEST * found.depth + max(
-                self.spacing
-            ):
-                return None
-        assert found
-        others = [self.solve(found.place, size * found.depth) for size in _OTHER_SIZES]
-        spread = max(
-            ((other.depth - found.depth) ** 2 for other in others if other),
-            default=np.inf,
-        )
-        found = replace(found, variance=found.variance + spread)
-        return found if found.variance < (_MOST_ERROR * found.depth) ** 2 else None
+        blur = np.maximum(depths[:count], max(found.depth, line_spacing))
+        if (apart > _SAME_SOURCE * blur).all():
+            places[count], depths[count] = found.place, found.depth
+            sources.append(found)
+            gradients.append(gradient)
+    return sources, gradients
 
 
 def _least_gradient(outcome: Outcome, upward: Filter, grid: CheckedGrid) -> float:
@@ -196,7 +163,7 @@ def _peaks(
 
 
 def _table(
-    grid: CheckedGrid, sources: list[_Solution], gradients: list[float]
+    grid: CheckedGrid, sources: list[Solution], gradients: list[float]
 ) -> pd.DataFrame:
     place = np.array([source.place for source in sources], complex)
     index = np.array([place.imag / grid.spacing[0], place.real / grid.spacing[1]])
@@ -222,6 +189,7 @@ def euler_depths(
     grid: GridLike,
     structural_index: float,
     *,
+    line_spacing: float | None = None,
     alpha: float | str = "adaptive",
     padding: str | None = "predict",
     detrend: bool = True,
@@ -246,6 +214,9 @@ def euler_depths(
     structural_index : float
         In magnetics, 3 for a compact body, 2 for a pipe, 1 for a dyke or sill and 0 for
         a contact. In gravity it is one less.
+    line_spacing : float, optional
+        Metres between the flight lines that the grid was made from, or 0 for none. By default
+        it is found from the grid. The depths of shallower sources are corrected for it.
     {derivative_alpha}
     {edges}
     {input}
@@ -273,6 +244,8 @@ def euler_depths(
     index = finite("structural_index", structural_index)
     if not _INDICES[0] <= index <= _INDICES[1]:
         raise ValueError(f"structural_index must be from 0 to 3, not {index:g}.")
+    if line_spacing is not None:
+        non_negative("line_spacing", line_spacing)
     with use_workers(workers):
         checked = check(grid, spacing, variable, load=True)
         # Along the grid's own axes, whichever way it is turned.
@@ -282,25 +255,12 @@ def euler_depths(
         operation = damped(upright, Label("euler_depths"), filters, 1, alpha)
         operation = replace(operation, combine=lambda *parts: np.array(parts))
         outcome = run(upright, operation, Plan(padding, detrend))
-        maps = _Maps(outcome.values, checked.spacing, index, checked.width / 2)
+        maps = Maps(outcome.values, checked.spacing, index, checked.width / 2)
         least = _least_gradient(outcome, operation.filters[-1], checked)
         peaks = _peaks(length(*maps.values[1:]), least, checked.spacing)
-        sources: list[_Solution] = []
-        gradients, places, depths = (
-            [],
-            np.empty(len(peaks), complex),
-            np.empty(len(peaks)),
-        )
-        for number, (peak, gradient, width) in enumerate(peaks):
-            report("Solving for depths", number / len(peaks))
-            if not (found := maps.source_under(peak, min(width, maps.deepest))):
-                continue
-            count = len(sources)
-            apart = np.hypot(
-                abs(places[:count] - found.place), depths[:count] - found.depth
-            )
-            if (apart > _SAME_SOURCE * np.maximum(depths[:count], found.depth)).all():
-                places[count], depths[count] = found.place, found.depth
-                sources.append(found)
-                gradients.append(gradient)
-    return _table(checked, sources, gradients)
+        rise = _line_spacing(outcome) if line_spacing is None else line_spacing
+        solver: Maps | _BetweenLines = maps
+        if rise:
+            higher = _raised(outcome, list(operation.filters), rise)
+            solver = _BetweenLines(maps, replace(maps, values=higher), rise)
+        return _table(checked, *_sources(solver, peaks, rise))

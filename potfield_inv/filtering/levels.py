@@ -98,5 +98,7 @@ def verdict(levels: Sequence[Level], model: SpectrumModel) -> tuple[float, str]:
     if deepest and model.clearance is None:
         reason += " No clearance was given, so this level may lie under the ground."
     if deepest and model.clearance == 0:
-        reason += " This level is under the ground, and is real only if the cover is barren."
+        reason += (
+            " This level is under the ground, and is real only if the cover is barren."
+        )
     return deepest, reason

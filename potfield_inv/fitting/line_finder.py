@@ -138,3 +138,14 @@ def lines_in(grid: CheckedGrid, stated: StatedLines) -> FlightLines | None:
     except ValueError:
         return None
     return find_lines(samples[1], spectrum, stated)
+
+
+def suspected_lines(grid: CheckedGrid) -> FlightLines | None:
+    """The likeliest lines in the grid's imprint, whether or not the field confirms them."""
+    windows = grid.pyramid.samples(_WINDOWS)[1]
+
+    def evidence(candidate: Candidate) -> float:
+        return candidate.depth * _phase_lock(windows[0], grid.spacing, candidate.lines)
+
+    candidates = candidates_in(windows, grid.spacing, StatedLines())
+    return max(candidates, key=evidence).lines if candidates else None

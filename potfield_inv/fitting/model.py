@@ -172,7 +172,9 @@ class SpectrumModel:
         Linear features do not count, as the floor would show in other directions.
         """
         radial = np.array(_FLOOR_FROM * np.pi / min(self.spacing))
-        powers = layer_powers(self.depths, radial) * self.strengths * (1 - self.linearity)
+        powers = (
+            layer_powers(self.depths, radial) * self.strengths * (1 - self.linearity)
+        )
         is_white = self.depths < min(self.spacing)
         return bool(
             self.origin or powers[~is_white].sum() > self.noise + powers[is_white].sum()

@@ -163,7 +163,9 @@ class Split:
         Long, straight anomalies could be rocks however shallow they are. Noise and kinks do
         not make them, and dykes, pipes and drains do.
         """
-        could_be_rocks = np.maximum(self.believed, self.model.linearity * self._possible)
+        could_be_rocks = np.maximum(
+            self.believed, self.model.linearity * self._possible
+        )
         return could_be_rocks - self.kept
 
     @property

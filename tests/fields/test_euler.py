@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from synthetic import CELL, ORIGIN, as_grid, nodes, noisy, ragged, rotated
 
 import potfield_inv as pfi
-from potfield_inv.fields.euler import _euler_fit
+from potfield_inv.fields.euler_windows import _euler_fit
 
 SHAPE = (130, 170)
 

@@ -34,9 +34,8 @@ from potfield_inv.model.section import harmonics, peaks, random_rocks
 _SPACINGS = np.r_[1, np.geomspace(1.5, 12, 20)]
 #: The relative error of a spacing that is chosen from those.
 _SAME_SPACING = 0.12
-#: The range of the rocks' depths. Shallower rocks would not differ from errors of the rows,
-#: and the field's own spectrum accounts for deeper ones.
-_DEPTHS = (1, 40)
+#: The least depth of rocks. Shallower ones would not differ from errors of the rows.
+_SHALLOWEST = 1
 #: The range of the periods of regular rocks. With a longer one, the peaks of the harmonics run
 #: together.
 _PERIODS = (2, 30)
@@ -113,7 +112,7 @@ def _with_random_rocks(
 ) -> tuple[_Sum, float, float]:
     """The best sum of lines and random rocks, its line spacing, and the belief in its rocks."""
     lines = np.hstack([_line_spectra(wavenumbers, spacing) for spacing in _SPACINGS])
-    random = random_rocks(wavenumbers, *_DEPTHS)
+    random = random_rocks(wavenumbers, _SHALLOWEST)
     likelihood = EffectsLikelihood(equations, np.hstack([lines, _with_drift(random)]))
     # Each spacing is a rival model, with one variance for offsets and one for drifts.
     spacing_of = np.arange(likelihood.shares.shape[1]) // 2
@@ -184,6 +183,8 @@ def stripes_in(equations: NormalEquations, wavenumbers: Array) -> Stripes | None
         return Stripes(*regular.errors(), half_period, with_heading, is_regular=True)
     if could_be_heading and with_heading > evidence:
         return Stripes(*regular.errors(), spacing, with_heading)
-    if belief_in_rocks == 1 and evidence < DOUBTED:
+    # Doubtful stripes are worth a report if they gain more than one for each line.
+    is_faint = -plain.cost < np.count_nonzero(wavenumbers < np.pi / spacing)
+    if evidence < DOUBTED and (belief_in_rocks == 1 or is_faint):
         return None
     return Stripes(*plain.errors(), spacing, evidence)

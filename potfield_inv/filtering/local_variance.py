@@ -149,11 +149,18 @@ def measure_local_variance(passband: Passband, wiener: Wiener) -> LocalVariance:
     """
     split, transform = wiener.split, passband.transform
     grid, white = transform.grid, split.model.noise
-    band_signal, band_noise = np.divide(
-        split.variances(lambda k: _cut_off_band(*wiener.eigenvalues_and_alpha(k))),
-        white,
+    # Longer waves than were measured may be far stronger than the model expects.
+    measured = partial(high_pass, split.model.lowest)
+
+    def band_response(k: Wavenumbers) -> Array:
+        return measured(k) * _cut_off_band(*wiener.eigenvalues_and_alpha(k))
+
+    band_signal, band_noise = np.divide(split.variances(band_response), white)
+    after = transform.multiplier(measured, radial=True)
+    band, _ = local_energy(
+        grid, split, partial(passband.filter, _cut_off_band, after=after)
     )
-    band, _ = local_energy(grid, split, partial(passband.filter, _cut_off_band))
+
     response = _noise_band(split)
     multiply = transform.multiplier(response, radial=True)
     short, peak = local_energy(grid, split, partial(transform.filter, multiply))

@@ -16,6 +16,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from potfield_inv.base.numerics import TINY
 from potfield_inv.base.types import Array
 from potfield_inv.filtering.operation import Filter, product
 from potfield_inv.fitting.model import SpectrumModel
@@ -28,6 +29,18 @@ from potfield_inv.spectral.filters import power, pseudo_inverse
 _LEAST_ALPHA = 2.5e-7
 #: Limits on |ln(N / S)| and on |ln λ|. They keep α within single precision at every level.
 _MOST_LOG_RATIO, _MOST_LOG_EIGENVALUE = 40, 15
+#: Below the lowest measured wavenumber, N / S falls at least as this power of |k|. It is steep,
+#: so that the longest waves pass at every level.
+_UNMEASURED_ORDER = 12
+
+
+def _log_ratio(
+    model: SpectrumModel, k: Wavenumbers, noise: Array, signal: Array
+) -> Array:
+    """ln(N / S), limited so that wavelengths too long to measure always stay in the map."""
+    most = _UNMEASURED_ORDER * np.log(k.radial.astype(float) / model.lowest + TINY)
+    log_ratio = np.minimum(np.log(noise) - np.log(signal), most)
+    return np.clip(log_ratio, -_MOST_LOG_RATIO, _MOST_LOG_RATIO)
 
 
 def gain_at_level(
@@ -60,15 +73,11 @@ class Wiener:
     def logs(self, k: Wavenumbers) -> Array:
         """ln λ and ln α, and ln s if any layer is doubtful, along a new first axis."""
         found = self.split.powers(k)
-        log_signal = np.log(found.signal)
-        log_eigenvalues = np.clip(
-            log_signal - np.log(found.cross),
-            -_MOST_LOG_EIGENVALUE,
-            _MOST_LOG_EIGENVALUE,
+        log_eigenvalues = np.log(found.signal) - np.log(found.cross)
+        log_eigenvalues = log_eigenvalues.clip(
+            -_MOST_LOG_EIGENVALUE, _MOST_LOG_EIGENVALUE
         )
-        log_ratio = np.clip(
-            np.log(found.noise) - log_signal, -_MOST_LOG_RATIO, _MOST_LOG_RATIO
-        )
+        log_ratio = _log_ratio(self.split.model, k, found.noise, found.signal)
         logs = [log_eigenvalues, log_ratio + 2 * log_eigenvalues]
         if self.split.doubtful.any():
             staying = self.split.doubtful_power(k) / found.noise
@@ -99,7 +108,7 @@ def noise_over_signal(model: SpectrumModel, eigenvalues: Response) -> Response:
     def alpha(k: Wavenumbers) -> Array:
         found, doubtful = split.powers(k), split.doubtful_power(k)
         noise = np.maximum(found.noise - doubtful, model.noise)
-        signal = np.maximum(found.signal + doubtful, noise * math.exp(-_MOST_LOG_RATIO))
-        return noise / signal * power(eigenvalues(k)) + _LEAST_ALPHA
+        ratio = np.exp(_log_ratio(model, k, noise, found.signal + doubtful))
+        return ratio * power(eigenvalues(k)) + _LEAST_ALPHA
 
     return alpha

@@ -13,7 +13,7 @@ from functools import cached_property
 
 import numpy as np
 
-from potfield_inv.base.numerics import TINY
+from potfield_inv.base.numerics import TINY, whole_power
 from potfield_inv.base.types import Array, Spacing
 from potfield_inv.fitting.errors import ErrorShape
 from potfield_inv.fitting.lines import FlightLines, node_aliases
@@ -182,7 +182,11 @@ class SpectrumModel:
 
     def powers(self, k: Wavenumbers, *profiles: Profile) -> list[Array]:
         """The power of each profile at `k`, with the strikes but before any sampling."""
-        factors = [each.strike.power(k) for each in self.rocks]
+        factors: list[Array | float] = [1.0]
+        if striking := self.rocks[1:]:
+            # The longest waves were not measured, so they may run in any direction.
+            unmeasured = 1 / (1 + whole_power(k.radial * (2 / self.lowest), 4))
+            factors += [unmeasured + each.strike.power(k) for each in striking]
         return [
             sum(map(np.multiply, np.exp(profile.log_at(k.radial)), factors))
             for profile in profiles

@@ -274,6 +274,13 @@ class Split:
         passed = share * abs(response(k)) ** 2
         return float(np.sum(passed * found.signal)), float(np.sum(passed * found.noise))
 
+    def variance_of(self, shares: Array) -> float:
+        """The variance that these shares of the layers add to the grid."""
+        k, share, _ = self.quadrature
+        return float(
+            np.sum(share * self.model.as_sampled(k, self.model.profile(shares)))
+        )
+
     def signal_error(self, gain: Array) -> float:
         """The mean squared error of a filter against the true field, if there were no noise.
 

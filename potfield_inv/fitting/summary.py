@@ -56,12 +56,8 @@ def doubtful_strikes(split: Split) -> list[tuple[float, float]]:
     Only those that are stronger than the white noise are listed, the strongest first.
     """
     model = split.model
-    k, share, found = split.quadrature
-    visible = max(model.noise, NEGLIGIBLE**2 * float(np.sum(share * found.signal)))
-    variances = [
-        float(np.sum(share * model.as_sampled(k, model.profile(split.doubtful * own))))
-        for own in model.members
-    ]
+    visible = max(model.noise, NEGLIGIBLE**2 * split.variance_of(split.kept))
+    variances = [split.variance_of(split.doubtful * own) for own in model.members]
     listed = zip(variances, model.rocks, strict=True)
     strong = [(v, each.strike.angle) for v, each in listed if v > visible]
     return [(angle, variance**0.5) for variance, angle in sorted(strong, reverse=True)]

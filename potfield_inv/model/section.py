@@ -17,10 +17,16 @@ from potfield_inv.model.layer import DEPTH_RATIO, layer_powers
 _PEAK_STEPS = 1.5
 
 
-def random_rocks(wavenumbers: Array, shallowest: float, deepest: float) -> Array:
-    """The power of sources at random places, with a column for each depth in this range."""
-    count = int(math.log(deepest / shallowest, DEPTH_RATIO)) + 1
-    return layer_powers(shallowest * DEPTH_RATIO ** np.arange(count), wavenumbers)
+def random_rocks(wavenumbers: Array, shallowest: float) -> Array:
+    """The power of sources at random places, with a column for each depth.
+
+    The `wavenumbers` rise evenly from zero. The first stands for all waves longer than the map,
+    and the deepest layer has its peak there.
+    """
+    lowest = wavenumbers[1] / 2
+    count = int(math.log(1 / lowest / shallowest, DEPTH_RATIO)) + 2
+    depths = shallowest * DEPTH_RATIO ** np.arange(count)
+    return layer_powers(depths, np.maximum(wavenumbers, lowest))
 
 
 def peaks(wavenumbers: Array, centres: Array) -> Array:

@@ -41,7 +41,8 @@ class Strike:
             return 1.0
         along, across = k.components(self.angle)
         spread = along * along + self.aspect**2 * across * across
-        return (self.aspect * k.radial**2 + TINY) / (spread + TINY)
+        tiny = np.finfo(spread.dtype).tiny
+        return (self.aspect * k.radial**2 + tiny) / (spread + tiny)
 
     def slopes(self, k: Wavenumbers) -> Array:
         """The derivatives of A, along a new first axis.

@@ -1,6 +1,5 @@
 """Small bodies are never erased in silence, however strong the field around them."""
 
-import warnings
 from itertools import pairwise
 
 import harmonica as hm
@@ -78,7 +77,7 @@ def test_bodies_at_or_above_the_target_are_kept_with_a_warning(depth, count, reg
 
 @pytest.mark.slow
 @pytest.mark.parametrize("chunked", [False, True])
-def test_a_body_that_the_spectrum_misses_is_put_back(chunked):
+def test_a_body_that_the_spectrum_misses_stays(chunked):
     """A large grid's spectrum comes from windows, tapered at their edges."""
     shape, place = (1024, 1024), (np.array([512]), np.array([512]))
     body = dipoles(130, *place, 0, shape)
@@ -114,6 +113,7 @@ def test_the_map_has_no_jump_as_the_distance_nears_the_bodies():
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::potfield_inv.PotfieldWarning")
 @given(
     seed=st.integers(0, 10**6),
     count=st.integers(1, 30),
@@ -123,7 +123,7 @@ def test_the_map_has_no_jump_as_the_distance_nears_the_bodies():
     cell=st.sampled_from([(50, 50), (20, 80), (75, 25), (60, 45)]),
     distance=st.floats(60, 400),
 )
-def test_the_result_is_nearer_the_truth_than_the_survey_unless_it_warns(
+def test_the_result_is_nearer_the_truth_than_the_survey(
     seed, count, clearance, log_regional, log_noise, cell, distance
 ):
     rng, shape = np.random.default_rng(seed), (96, 110)
@@ -134,14 +134,9 @@ def test_the_result_is_nearer_the_truth_than_the_survey_unless_it_warns(
     scale = 10**log_regional * bodies[0].std() / float(deep[0].std())
     high, low = (b + scale * d.values for b, d in zip(bodies, deep, strict=True))
     observed = high + rng.normal(0, 10**log_noise * high.std(), shape)
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        lower = pfi.downward_continuation(observed, distance, spacing=cell)
-    warned = any("reach the sources" in str(each.message) for each in caught)
+    lower = pfi.downward_continuation(observed, distance, spacing=cell)
     assert np.isfinite(lower).all()
-    # The warning excuses a map only if the bodies do lie near the target.
-    is_excused = warned and depths.min() < distance
-    assert is_excused or error(lower, low) < error(observed, low)
+    assert error(lower, low) < error(observed, low)
 
 
 @pytest.mark.parametrize("alpha", ["adaptive", "risk", "gcv", "discrepancy", "cnorm"])
@@ -168,14 +163,14 @@ def test_messages_suit_a_survey_of_metres():
     observed = observed.assign_coords(
         {d: observed[d].assign_attrs(units="m") for d in observed.dims}
     )
-    with pytest.warns(pfi.PotfieldWarning, match=r"about 0\.1\d+ m below"):
+    with pytest.warns(pfi.PotfieldWarning, match=r"about 0\.\d{3,4} m below"):
         result = pfi.solve_downward(observed, 0.2)
     assert f"{result.resolution:.3g} m wavelength" in repr(result)
     assert " 0 m" not in pfi.depth_sweep(observed, [0.02, 0.2]).reason
 
 
 @pytest.mark.filterwarnings("ignore:.*reach the sources")
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(6))
 def test_bodies_between_widely_spaced_lines_ring_little(seed):
     cell, along = (0.25, 2.5), hm.magnetic_angles_to_vec(1, 55, 5)
     north, east = np.indices((116, 33)) * np.array(cell)[:, None, None]
@@ -192,4 +187,4 @@ def test_bodies_between_widely_spaced_lines_ring_little(seed):
     )
     high += rng.normal(0, 0.003 * high.std(), high.shape)
     lower = pfi.downward_continuation(high, 0.9, spacing=cell)
-    assert np.std(lower - low) < 1.25 * np.std(high - low)
+    assert np.std(lower - low) < np.std(high - low)

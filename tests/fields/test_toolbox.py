@@ -183,9 +183,10 @@ def test_passes_separate_waves_and_match_harmonicas_gaussian():
 def test_stripes_go_and_geology_stays(azimuth):
     east, north = nodes()
     across = east * np.cos(np.radians(azimuth)) - north * np.sin(np.radians(azimuth))
-    striped = magnetic() + 5 * np.sin(2 * np.pi * across / 300)
+    clean = noisy(magnetic(), 0.001)
+    striped = clean + 5 * np.sin(2 * np.pi * across / 300)
     cleaned = pfi.directional_filter(striped, azimuth, wavelength=600)
-    assert error(cleaned, magnetic()) < 0.25 * error(striped, magnetic())
+    assert error(cleaned, clean) < 0.25 * error(striped, clean)
 
 
 def test_depths_of_two_layers():

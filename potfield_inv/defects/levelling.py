@@ -92,7 +92,9 @@ def _floor(values: Array) -> float:
     return _FLOOR * float(np.nanstd(steps, dtype=float))
 
 
-def _estimate(part: CheckedGrid, removed: Array, basis: StripeBasis) -> Stripes | None:
+def _estimate(
+    part: CheckedGrid, removed: Array, basis: StripeBasis, lines: FlightLines | None
+) -> Stripes | None:
     """The stripes, by generalised least squares.
 
     The field's covariance is fitted to the grid less `removed`, the previous estimate of the
@@ -106,37 +108,42 @@ def _estimate(part: CheckedGrid, removed: Array, basis: StripeBasis) -> Stripes 
     design, waves = whitening @ basis.splines(seen), basis.waves
     normal = waves.T @ ((design.T @ design) @ waves)
     right = (design.T @ (whitening @ data)) @ waves
-    return stripes_in(NormalEquations(normal, right), basis.wavenumbers)
+    is_along = lines and not cross(lines.angle, basis.angle)
+    known = lines.spacing / basis.step if lines and is_along else None
+    return stripes_in(NormalEquations(normal, right), basis.wavenumbers, known)
 
 
-def _is_heading_error(part: CheckedGrid, basis: StripeBasis, stripes: Stripes) -> bool:
-    """Whether regular stripes alternate with the survey's own lines, as furrows would not."""
-    if not stripes.is_regular:
-        return False
-    shown = FlightLines(stripes.spacing * basis.step, basis.angle)
+def _evidence(stripes: Stripes, basis: StripeBasis, lines: FlightLines | None) -> float:
+    """The evidence for levelling errors, given any `lines` that the gridding shows."""
+    angle, spacing = basis.angle, stripes.spacing * basis.step
+    if lines and cross(lines.angle, angle) and cross(lines.angle + np.pi / 2, angle):
+        return 0  # They follow neither the lines nor the tie lines.
     rows, columns = (
-        FlightLines(part.spacing[0], 0),
-        FlightLines(part.spacing[1], np.pi / 2),
+        FlightLines(basis.spacing[0], 0),
+        FlightLines(basis.spacing[1], np.pi / 2),
     )
-    return any(
-        lines
-        and abs(np.sin(lines.angle - shown.angle)) < _SAME_LINES
-        and abs(np.log(lines.spacing / shown.spacing)) < _SAME_LINES
-        for lines in (rows, columns, lines_in(part, StatedLines()))
+    alternate_with_lines = any(
+        abs(np.sin(each.angle - angle)) < _SAME_LINES
+        and abs(np.log(each.spacing / spacing)) < _SAME_LINES
+        for each in filter(None, (rows, columns, lines))
     )
+    # A heading error does that, and furrows would not.
+    return BELIEVED if stripes.is_regular and alternate_with_lines else stripes.evidence
 
 
-def _along(part: CheckedGrid, tile: Tile, basis: StripeBasis) -> _Found | None:
+def _along(
+    part: CheckedGrid, tile: Tile, basis: StripeBasis, lines: FlightLines | None
+) -> _Found | None:
     """A tile's stripes in the direction of `basis`, or None if they are plainly geology."""
     seen, removed = np.isfinite(part.values), np.zeros(part.shape)
     evidence = 0.0
     for _ in range(_ROUNDS):
-        stripes = _estimate(part, removed, basis)
+        stripes = _estimate(part, removed, basis, lines)
         if stripes is None:
             return None
-        evidence = (
-            BELIEVED if _is_heading_error(part, basis, stripes) else stripes.evidence
-        )
+        # The best round counts, unless a cleaner spectrum has shown the stripes to be regular.
+        earlier = 0 if stripes.is_regular else evidence
+        evidence = max(earlier, _evidence(stripes, basis, lines))
         removed = basis.values(stripes.waves)
         # Taking doubtful stripes out of the spectrum would make them seem more certain.
         if evidence < DOUBTED:
@@ -152,9 +159,11 @@ def _along(part: CheckedGrid, tile: Tile, basis: StripeBasis) -> _Found | None:
 
 def _in_tile(grid: CheckedGrid, tile: Tile) -> list[_Found]:
     values, found = grid.values[tile.nodes], []
-    for ray in rays_in(values, grid.spacing):
+    rays = rays_in(values, grid.spacing)
+    lines = lines_in(grid.part(values), StatedLines()) if rays else None
+    for ray in rays:
         basis = StripeBasis(values.shape, grid.spacing, ray.angle, ray.highest)
-        if each := _along(grid.part(values), tile, basis):
+        if each := _along(grid.part(values), tile, basis, lines):
             found.append(each)
             if each.is_sure:
                 values = values - basis.values(each.stripes.waves)

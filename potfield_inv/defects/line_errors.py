@@ -98,25 +98,30 @@ class _Sum:
     def effects(self) -> Effects:
         return self.likelihood.equations.solve(self.likelihood.shares @ self.variances)
 
+    @property
+    def share(self) -> Array:
+        """The errors' share of the power of each wave."""
+        spectra, variances = self.likelihood.shares, self.variances
+        return spectra @ (variances * self.is_error) / (spectra @ variances + TINY)
+
     def errors(self) -> tuple[Array, Array]:
         """The Wiener estimate of the errors' waves, and its covariance."""
-        effects = self.effects
-        of_errors = self.likelihood.shares @ (self.variances * self.is_error)
-        share = of_errors / (effects.priors + TINY)
+        effects, share = self.effects, self.share
         covariance = np.outer(share, share) * effects.covariance
-        return share * effects.sizes, covariance + np.diag(of_errors * (1 - share))
+        covariance += np.diag(effects.priors * share * (1 - share))
+        return share * effects.sizes, covariance
 
 
 def _with_random_rocks(
-    equations: NormalEquations, wavenumbers: Array
+    equations: NormalEquations, wavenumbers: Array, spacings: Array
 ) -> tuple[_Sum, float, float]:
     """The best sum of lines and random rocks, its line spacing, and the belief in its rocks."""
-    lines = np.hstack([_line_spectra(wavenumbers, spacing) for spacing in _SPACINGS])
+    lines = np.hstack([_line_spectra(wavenumbers, spacing) for spacing in spacings])
     random = random_rocks(wavenumbers, _SHALLOWEST)
     likelihood = EffectsLikelihood(equations, np.hstack([lines, _with_drift(random)]))
     # Each spacing is a rival model, with one variance for offsets and one for drifts.
     spacing_of = np.arange(likelihood.shares.shape[1]) // 2
-    by_spacing = spacing_of == np.arange(len(_SPACINGS))[:, None]
+    by_spacing = spacing_of == np.arange(len(spacings))[:, None]
     is_rock = ~by_spacing.any(0)
 
     usual = np.mean((equations.right / (equations.matrix.diagonal() + TINY)) ** 2)
@@ -130,7 +135,7 @@ def _with_random_rocks(
     belief = belief_in(lines_cost - cost, random.shape[1])
     variances = belief * both + (1 - belief) * only_lines
     found = _Sum(likelihood, variances, ~is_rock, min(rocks_cost, again))
-    return found, float(_SPACINGS[np.argmax(by_spacing @ variances)]), belief
+    return found, float(spacings[np.argmax(by_spacing @ variances)]), belief
 
 
 def _likeliest_harmonics(plain: _Sum, wavenumbers: Array) -> Array:
@@ -163,17 +168,28 @@ def _with_regular_rocks(plain: _Sum, regular: Array) -> _Sum:
     return _Sum(likelihood, variances, np.r_[plain.is_error, is_first], rocks_cost)
 
 
-def stripes_in(equations: NormalEquations, wavenumbers: Array) -> Stripes | None:
+def stripes_in(
+    equations: NormalEquations, wavenumbers: Array, known: float | None
+) -> Stripes | None:
     """What could be levelling errors in a profile, or None if it is plainly rocks.
 
-    `equations` are the normal equations of waves with these `wavenumbers`.
+    `equations` are the normal equations of waves with these `wavenumbers`. The line spacing
+    may be `known`.
     """
-    plain, spacing, belief_in_rocks = _with_random_rocks(equations, wavenumbers)
+    spacings = np.array([known]) if known else _SPACINGS
+    plain, spacing, belief_in_rocks = _with_random_rocks(
+        equations, wavenumbers, spacings
+    )
     centres = _likeliest_harmonics(plain, wavenumbers)
     regular = _with_regular_rocks(plain, peaks(wavenumbers, centres))
     # Regular rocks pay one for each peak (Akaike), and for the choice of period (Bonferroni).
     charge = len(centres) + np.log(len(wavenumbers))
     evidence = min(plain.rocks_cost, regular.rocks_cost + charge) - plain.cost
+    # Rocks along the lines are aliased and gridded like errors. So where rocks dominate the
+    # stripes, the lines' spectrum only shows that.
+    evidence *= np.interp(
+        np.pi / (2 * spacing), wavenumbers, plain.share[: len(wavenumbers)]
+    )
 
     # Lines that are read to and fro may have a heading error, whose period is two lines.
     half_period = np.pi / centres[0]

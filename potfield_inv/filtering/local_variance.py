@@ -18,7 +18,9 @@ from potfield_inv.base.numerics import ramp, whole_power
 from potfield_inv.base.types import Array
 from potfield_inv.filtering.local_mean import LocalMean
 from potfield_inv.filtering.passband import Passband
+from potfield_inv.filtering.transform import GridTransform
 from potfield_inv.filtering.wiener import Wiener
+from potfield_inv.fitting.lines import FlightLines
 from potfield_inv.fitting.model import true_cell
 from potfield_inv.fitting.resampling import Resampling
 from potfield_inv.fitting.split import Split
@@ -55,6 +57,8 @@ _HIGH_PASS_ORDER, _FAR_PAST = 12, 10
 #: In the band of the noise, this many times the expected local signal is subtracted. Only the
 #: rest counts as noise.
 _SIGNAL_ALLOWANCE = 2
+#: The half width of the band around the lines' Nyquist wavenumber, as a share of it.
+_NYQUIST_BAND = 0.2
 
 
 @dataclass(frozen=True)
@@ -182,3 +186,20 @@ def measure_local_variance(passband: Passband, wiener: Wiener) -> LocalVariance:
     sharpest = np.sqrt(peak / min(short_noise, float(typical)))
     sharpness = float(ramp(sharpest - _SHARPEST_NOISE))
     return LocalVariance(band.with_values(signal), noise, sharpness)
+
+
+def aliased_strength(
+    transform: GridTransform, split: Split, lines: FlightLines
+) -> Array:
+    """The local power of waves two line spacings long across the lines, over the model's.
+
+    It shows where the lines miss detail, as they do over a dyke that runs along them.
+    """
+
+    def response(k: Wavenumbers) -> Array:
+        across = abs(k.components(lines.angle)[1]) / (lines.wavenumber / 2)
+        return 1 / (1 + whole_power((across - 1) / _NYQUIST_BAND, 4))
+
+    run = partial(transform.filter, transform.multiplier(response))
+    energy, _ = local_energy(transform.grid, split, run)
+    return energy.values * (split.model.noise / sum(split.variances(response)))

@@ -28,7 +28,7 @@ from potfield_inv.extension.periodic import copied, padded_shape
 from potfield_inv.extension.prediction import predict
 from potfield_inv.filtering.adaptive import Blend
 from potfield_inv.filtering.extended import ExtendedGrid
-from potfield_inv.filtering.local_variance import LEVELS
+from potfield_inv.filtering.local_variance import LEVELS, aliased_strength
 from potfield_inv.fitting.model import SpectrumModel
 from potfield_inv.fitting.split import Split
 from potfield_inv.grids.checked import CheckedGrid
@@ -95,12 +95,11 @@ def _interior_variance(blend: Blend, response: LevelResponse) -> Array:
     signal_error, noise_error = (
         np.exp(np.interp(local_level.values, levels, part)) for part in logs.T
     )
-    variance = (
-        local_variance.signal.values * signal_error + local_variance.noise * noise_error
-    )
-    return local_level.with_values(variance).on_grid(
-        blend.passband.transform.grid.shape
-    )
+    transform, strength = blend.passband.transform, local_variance.signal.values
+    if lines := split.model.lines:
+        strength = np.maximum(strength, aliased_strength(transform, split, lines))
+    variance = strength * signal_error + local_variance.noise * noise_error
+    return local_level.with_values(variance).on_grid(transform.grid.shape)
 
 
 def _unresolved_variance(blend: Blend) -> Array | float:

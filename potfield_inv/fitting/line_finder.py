@@ -62,17 +62,17 @@ def _phase_lock(window: Array, spacing: Spacing, lines: FlightLines) -> float:
     step = np.hypot(y[1], x[1]) / lines.wavenumber
     along, across = k.components(lines.angle)
     off_centre = ((across - 0.5) / _LOCK_BAND[0]) ** 2 + (along / _LOCK_BAND[1]) ** 2
-    band = _both_axes("fft", contrast.astype(complex)) * np.exp(-off_centre / 2)
-    wave = _both_axes("ifft", band)
+    # A wave that is constant along the lines could be regular drains, so it is left out.
+    band = np.exp(-off_centre / 2) * (abs(along) > step)
+    spectrum = _both_axes("fft", contrast.astype(complex))
+    wave = _both_axes("ifft", band * spectrum)
     doubled_phase = wave * wave * (known / (power(wave) + TINY))
     near = along**2 + (across - 1) ** 2 < (_LOCK_SLACK + step) ** 2
-    lock = abs(_both_axes("fft", doubled_phase))[near].max(initial=0) / max(
-        known.sum(), 1
-    )
-    # A wave that is constant along the lines could be a dyke swarm, so its share of the power
-    # does not count.
-    in_band = power(band)
-    return float(lock * in_band[abs(along) > step].sum() / (in_band.sum() + TINY))
+    locked = abs(_both_axes("fft", doubled_phase))[near].max(initial=0)
+    # A gridder puts nothing at the lines' own wavenumber, whereas drains have a peak there.
+    around = along**2 + (across - 1) ** 2 < 1 / 4
+    in_peak = power(spectrum[near]).sum() / (power(spectrum[around]).sum() + TINY)
+    return float((1 - in_peak) ** 2 * locked / max(known.sum(), 1))
 
 
 def _both_axes(kind: str, values: Array) -> Array:

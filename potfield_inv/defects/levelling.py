@@ -141,8 +141,8 @@ def _along(
         stripes = _estimate(part, removed, basis, lines)
         if stripes is None:
             return None
-        # The best round counts, unless a cleaner spectrum has shown the stripes to be regular.
-        earlier = 0 if stripes.is_regular else evidence
+        # With no lines to fix the spacing, an early round can take broad furrows for stripes.
+        earlier = evidence if lines else 0
         evidence = max(earlier, _evidence(stripes, basis, lines))
         removed = basis.values(stripes.waves)
         # Taking doubtful stripes out of the spectrum would make them seem more certain.

@@ -3,6 +3,7 @@
 import harmonica as hm
 import numpy as np
 import xarray as xr
+from scipy import interpolate, sparse
 
 SHAPE, CELL = (90, 130), (60.0, 45.0)
 ORIGIN = (4.5e5, 7.5e6)
@@ -77,6 +78,34 @@ def ragged(grid):
     place = x + 1j * y
     keep = abs(place) < 1 + 0.12 * np.sin(7 * np.angle(place))
     return grid.where(keep & (abs(place + 0.5 - 0.4j) > 0.08))
+
+
+def smoothest(values, known):
+    """Minimum curvature through the known nodes."""
+    rows, columns = (
+        [sparse.csr_array(np.diff(np.eye(n), order, axis=0)) for order in range(3)]
+        for n in values.shape
+    )
+    bends = [
+        weight * sparse.kron(rows[order], columns[2 - order])
+        for order, weight in enumerate((1, 2**0.5, 1))
+    ]
+    energy = sum(bend.T @ bend for bend in bends).tocsr()
+    free, out = ~known.ravel(), np.where(known, values, 0).ravel()
+    out[free] = sparse.linalg.spsolve(
+        energy[free][:, free].tocsc(), -energy[free] @ out
+    )
+    return out.reshape(values.shape)
+
+
+def from_lines(grid, rows_apart, gridder="minimum curvature"):
+    """The grid as it is made from some of its rows."""
+    rows = np.arange(len(grid))
+    if gridder == "spline":
+        spline = interpolate.CubicSpline(rows[::rows_apart], grid[::rows_apart])
+        return grid.copy(data=spline(rows))
+    known = np.broadcast_to(rows[:, None] % rows_apart == 0, grid.shape)
+    return grid.copy(data=smoothest(grid.values, known))
 
 
 def rotated(grid, degrees=30, origin=ORIGIN):

@@ -181,6 +181,14 @@ def stripes_in(
         equations, wavenumbers, spacings
     )
     centres = _likeliest_harmonics(plain, wavenumbers)
+    if (
+        known
+        and (
+            abs(harmonics(np.pi / known, wavenumbers) - centres[0]) < wavenumbers[1]
+        ).any()
+    ):
+        # The gridder gives a heading error harmonics, which may stand out more than it does.
+        centres = harmonics(np.pi / known, wavenumbers)
     regular = _with_regular_rocks(plain, peaks(wavenumbers, centres))
     # Regular rocks pay one for each peak (Akaike), and for the choice of period (Bonferroni).
     charge = len(centres) + np.log(len(wavenumbers))

@@ -22,6 +22,9 @@ _WIDEST, _FEWEST = 10, 8
 #: The least amplitude of the periodic pattern that counts, over the mean size of the
 #: differences. Resampling gives 0.7 or more.
 _LEAST_AMPLITUDE = 0.25
+#: Dykes along the columns give a broad spectrum, whose chance peaks reach this many times its
+#: median. Only the amplitude above that counts.
+_BACKGROUND_PEAKS = 2.5
 #: Two amplitudes, or two sizes of cell, are alike if the lesser has this share of the greater.
 _ALIKE = 0.8
 #: The most rows that are used, and the factor of zero padding that interpolates their
@@ -76,11 +79,13 @@ def _pattern(values: Array, order: int) -> tuple[float, float]:
     profile = ((contrast - contrast.sum() / count) * known).sum(0)
     cycles = np.fft.rfftfreq(_PADDING * len(profile))
     amplitude = 2 * abs(np.fft.rfft(profile, _PADDING * len(profile))) / count
-    amplitude[cycles < max(1 / _WIDEST, _FEWEST / len(profile))] = 0
+    allowed = amplitude * (cycles >= max(1 / _WIDEST, _FEWEST / len(profile)))
     # Harmonics can be as strong as the fundamental, so the first strong peak is taken.
-    first = int(np.argmax(amplitude >= _ALIKE * amplitude.max()))
-    peak = first + int(amplitude[first : first + _PADDING].argmax())
-    return float(amplitude[peak]), 1 / max(float(cycles[peak]), 1 / _WIDEST)
+    first = int(np.argmax(allowed >= _ALIKE * allowed.max()))
+    peak = first + int(allowed[first : first + _PADDING].argmax())
+    background = np.median(amplitude[peak // 2 : peak * 3 // 2 + 1])
+    sharp = max(allowed[peak] - _BACKGROUND_PEAKS * background, 0)
+    return float(sharp), 1 / max(float(cycles[peak]), 1 / _WIDEST)
 
 
 def find_resampling(window: Array, spacing: Spacing) -> Resampling | None:

@@ -1,10 +1,11 @@
 import harmonica as hm
 import numpy as np
 import pytest
+import striking
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from synthetic import CELL, ORIGIN, as_grid, nodes, noisy, ragged, rotated
+from synthetic import CELL, ORIGIN, as_grid, from_lines, nodes, noisy, ragged, rotated
 
 import potfield_inv as pfi
 from potfield_inv.fields.euler_windows import _euler_fit
@@ -117,3 +118,24 @@ def test_a_window_is_solved_as_by_harmonica():
     location, covariance = _euler_fit(x + 1j * y, field, gradient, 2)
     assert location == pytest.approx(theirs.location_)
     assert covariance == pytest.approx(theirs.covariance_[:3, :3])
+
+
+@pytest.mark.parametrize("gridder", ["minimum curvature", "spline"])
+@pytest.mark.parametrize(
+    ("depth", "angle"), [(120, 45), (250, 20), (250, 90), (350, 0)]
+)
+def test_depths_allow_for_lines_that_are_further_apart(depth, angle, gridder):
+    grid = as_grid(striking.dykes(0, angle, depth, 2, seed=1), striking.CELL)[:-1]
+    grid = from_lines(noisy(grid, 0.005), 5, gridder)
+    found = pfi.euler_depths(grid, 1)
+    assert found.depth.median() == pytest.approx(depth, rel=0.35)
+    assert np.mean(abs(found.depth - depth) < 2 * found.depth_error) >= 0.8
+
+
+def test_the_line_spacing_can_be_given():
+    grid = noisy(dipoles(0)[0])
+    plain, unseen = (pfi.euler_depths(grid, 3, line_spacing=s) for s in (0, 1000))
+    assert plain.equals(pfi.euler_depths(grid, 3))
+    assert unseen.depth_error.min() > plain.depth_error.max()
+    with pytest.raises(ValueError, match="line_spacing"):
+        pfi.euler_depths(grid, 3, line_spacing=-1)

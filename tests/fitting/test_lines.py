@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import interpolate, sparse
+from scipy import interpolate
 from synthetic import (
     as_grid,
     error,
@@ -14,6 +14,7 @@ from synthetic import (
     noisy,
     ragged,
     rotated,
+    smoothest,
 )
 
 import potfield_inv as pfi
@@ -24,24 +25,6 @@ SHAPE, CELL, DISTANCE = (121, 133), (50.0, 50.0), 100
 HIGH, LOW = (
     part.values for part in fractal(SHAPE, (DISTANCE, 0), depth=120, cell=CELL)
 )
-
-
-def smoothest(values, known):
-    """Minimum curvature through the known nodes."""
-    rows, columns = (
-        [sparse.csr_array(np.diff(np.eye(n), order, axis=0)) for order in range(3)]
-        for n in values.shape
-    )
-    bends = [
-        weight * sparse.kron(rows[order], columns[2 - order])
-        for order, weight in enumerate((1, 2**0.5, 1))
-    ]
-    energy = sum(bend.T @ bend for bend in bends).tocsr()
-    free, out = ~known.ravel(), np.where(known, values, 0).ravel()
-    out[free] = sparse.linalg.spsolve(
-        energy[free][:, free].tocsc(), -energy[free] @ out
-    )
-    return out.reshape(values.shape)
 
 
 def flown(spacing, azimuth):

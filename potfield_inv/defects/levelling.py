@@ -13,7 +13,7 @@ from functools import cached_property
 
 import numpy as np
 
-from potfield_inv.base.numerics import rms
+from potfield_inv.base.numerics import TINY, rms
 from potfield_inv.base.progress import report
 from potfield_inv.base.threads import parallel_map, slices, worker_count
 from potfield_inv.base.types import Array
@@ -44,9 +44,11 @@ _FLOOR = 0.01
 #: quantile of the stripes' local energy must be over this fraction of their mean energy. Random
 #: errors in the lines give a fraction of about 0.1 or more.
 _QUIETEST, _LEAST_EVENNESS = 0.1, 0.06
-#: Two sets of lines are the same if their spacings differ by less than this share, and their
-#: directions by less than this many radians.
+#: The relative error of the direction and the spacing of regular stripes.
 _SAME_LINES = 0.03
+#: The RMS of stripes over that of the field. Under the first share, rocks would hardly show on
+#: a map. Over the second, they would be missed.
+_NO_LOSS = (0.05, 0.15)
 
 
 @dataclass(frozen=True)
@@ -113,22 +115,28 @@ def _estimate(
     return stripes_in(NormalEquations(normal, right), basis.wavenumbers, known)
 
 
-def _evidence(stripes: Stripes, basis: StripeBasis, lines: FlightLines | None) -> float:
-    """The evidence for levelling errors, given any `lines` that the gridding shows."""
-    angle, spacing = basis.angle, stripes.spacing * basis.step
-    if lines and cross(lines.angle, angle) and cross(lines.angle + np.pi / 2, angle):
+def _alternate_with_rows(stripes: Stripes, basis: StripeBasis) -> bool:
+    """Whether stripes alternate with the rows or the columns, as a heading error does."""
+    is_on_axis = abs(np.sin(2 * basis.angle)) < _SAME_LINES
+    return bool(stripes.is_regular and is_on_axis and stripes.spacing < 1 + _SAME_LINES)
+
+
+def _evidence(
+    stripes: Stripes, basis: StripeBasis, lines: FlightLines | None, size: float
+) -> float:
+    """The evidence that stripes are errors, given any `lines` that the grid shows.
+
+    `size` is their RMS over that of the field.
+    """
+    if _alternate_with_rows(stripes, basis):
+        return BELIEVED
+    if lines is None or not cross(lines.angle + np.pi / 2, basis.angle):
+        return stripes.evidence
+    if cross(lines.angle, basis.angle):
         return 0  # They follow neither the lines nor the tie lines.
-    rows, columns = (
-        FlightLines(basis.spacing[0], 0),
-        FlightLines(basis.spacing[1], np.pi / 2),
-    )
-    alternate_with_lines = any(
-        abs(np.sin(each.angle - angle)) < _SAME_LINES
-        and abs(np.log(each.spacing / spacing)) < _SAME_LINES
-        for each in filter(None, (rows, columns, lines))
-    )
-    # A heading error does that, and furrows would not.
-    return BELIEVED if stripes.is_regular and alternate_with_lines else stripes.evidence
+    # The lines give a swarm of shallow dykes along them the very spectrum of their own errors.
+    # So only stripes are removed that would be no loss as rocks.
+    return stripes.evidence * float(np.interp(size, _NO_LOSS, (1, 0)))
 
 
 def _along(
@@ -141,17 +149,18 @@ def _along(
         stripes = _estimate(part, removed, basis, lines)
         if stripes is None:
             return None
+        removed = basis.values(stripes.waves)
+        size, field = rms(removed[seen]), rms(detrended(part.values - removed, seen))
         # With no lines to fix the spacing, an early round can take broad furrows for stripes.
         earlier = evidence if lines else 0
-        evidence = max(earlier, _evidence(stripes, basis, lines))
-        removed = basis.values(stripes.waves)
+        evidence = max(earlier, _evidence(stripes, basis, lines, size / (field + TINY)))
         # Taking doubtful stripes out of the spectrum would make them seem more certain.
         if evidence < DOUBTED:
             break
     assert stripes is not None
     energies = basis.energies(stripes.waves, stripes.spacing, seen)
     is_even = np.quantile(energies, _QUIETEST) > _LEAST_EVENNESS * energies.mean()
-    is_believed, size = evidence >= BELIEVED, rms(removed[seen])
+    is_believed = evidence >= BELIEVED
     if not (is_even or is_believed) or size < _floor(part.values):
         return None
     return _Found(tile, basis, stripes, bool(is_even), bool(is_believed), size)

@@ -15,7 +15,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from potfield_inv.base.numerics import TINY
+from potfield_inv.base.numerics import TINY, ramp
 from potfield_inv.base.types import Array
 from potfield_inv.estimation.least_squares import (
     Effects,
@@ -181,34 +181,32 @@ def stripes_in(
         equations, wavenumbers, spacings
     )
     centres = _likeliest_harmonics(plain, wavenumbers)
-    if (
-        known
-        and (
-            abs(harmonics(np.pi / known, wavenumbers) - centres[0]) < wavenumbers[1]
-        ).any()
-    ):
-        # The gridder gives a heading error harmonics, which may stand out more than it does.
-        centres = harmonics(np.pi / known, wavenumbers)
+    if known and centres[0] > np.pi / known:
+        # The lines hold no period shorter than a heading error's. The rest are its images.
+        centres = np.array([np.pi / known])
     regular = _with_regular_rocks(plain, peaks(wavenumbers, centres))
     # Regular rocks pay one for each peak (Akaike), and for the choice of period (Bonferroni).
     charge = len(centres) + np.log(len(wavenumbers))
     evidence = min(plain.rocks_cost, regular.rocks_cost + charge) - plain.cost
-    # Rocks along the lines are aliased and gridded like errors. So where rocks dominate the
-    # stripes, the lines' spectrum only shows that.
-    evidence *= np.interp(
-        np.pi / (2 * spacing), wavenumbers, plain.share[: len(wavenumbers)]
-    )
 
     # Lines that are read to and fro may have a heading error, whose period is two lines.
     half_period = np.pi / centres[0]
     could_be_heading = abs(np.log(half_period / spacing)) < _SAME_SPACING
     with_heading = (regular.rocks_cost - regular.cost) * could_be_heading
+    # Rocks along the lines are aliased and gridded like errors. So where rocks dominate the
+    # stripes, the lines' spectrum only shows that.
+    share = np.interp(
+        np.pi / (2 * spacing), wavenumbers, plain.share[: len(wavenumbers)]
+    )
+    weight = float(ramp(2 * share - 1))
     if belief_in(plain.cost - regular.cost - charge):
-        return Stripes(*regular.errors(), half_period, with_heading, is_regular=True)
+        return Stripes(
+            *regular.errors(), half_period, weight * with_heading, is_regular=True
+        )
     if could_be_heading and with_heading > evidence:
-        return Stripes(*regular.errors(), spacing, with_heading)
+        return Stripes(*regular.errors(), spacing, weight * with_heading)
     # Doubtful stripes are worth a report if they gain more than one for each line.
     is_faint = -plain.cost < np.count_nonzero(wavenumbers < np.pi / spacing)
     if evidence < DOUBTED and (belief_in_rocks == 1 or is_faint):
         return None
-    return Stripes(*plain.errors(), spacing, evidence)
+    return Stripes(*plain.errors(), spacing, weight * evidence)

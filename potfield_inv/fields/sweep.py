@@ -15,8 +15,8 @@ from potfield_inv.base.progress import report
 from potfield_inv.base.summary import as_html
 from potfield_inv.base.threads import use_workers
 from potfield_inv.defects.report import Defects, repair_parameters, repair_rows
-from potfield_inv.filtering.cautions import is_underground, warn_if_draped
-from potfield_inv.filtering.levels import MOST_ERROR, level_at, verdict
+from potfield_inv.filtering.cautions import warn_if_draped
+from potfield_inv.filtering.levels import MOST_ERROR, is_underground, level_at, verdict
 from potfield_inv.filtering.operation import (
     ADAPTIVE,
     CONTINUATION_REACH,

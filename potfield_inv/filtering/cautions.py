@@ -51,17 +51,8 @@ def warn_of_sources(split: Split, alpha: float | str) -> None:
     )
 
 
-def is_underground(distance: float, clearance: float | None) -> bool:
-    """Whether a level lies under the ground that an airborne or raised sensor passed over.
-
-    A clearance of zero is that of a ground survey. All its lower levels are under the ground,
-    so only the depth of its sources limits them.
-    """
-    return distance > clearance if clearance else False
-
-
 def warn_if_underground(distance: float, clearance: float | None) -> None:
-    if clearance and is_underground(distance, clearance):
+    if clearance is not None and distance > clearance:
         warn(
             f"The new level lies {metres(distance - clearance)} under the ground. Its field is "
             "real only if the rocks above it hold no sources, as with some sedimentary cover."

@@ -14,7 +14,6 @@ from potfield_inv.base.numerics import TINY
 from potfield_inv.base.progress import listening
 from potfield_inv.base.types import Array
 from potfield_inv.defects.report import Defects
-from potfield_inv.filtering.cautions import is_underground
 from potfield_inv.filtering.extended import ExtendedGrid
 from potfield_inv.filtering.operation import Filter
 from potfield_inv.filtering.resolution import resolution_of
@@ -63,6 +62,15 @@ def level_at(
     )
     level = Level(distance, resolution.overall, error, error / variation, erased)
     return level, values, errors
+
+
+def is_underground(distance: float, clearance: float | None) -> bool:
+    """Whether a level lies under the ground that an airborne or raised sensor passed over.
+
+    A clearance of zero is that of a ground survey. All its lower levels are under the ground,
+    so only the depth of its sources limits them.
+    """
+    return distance > clearance if clearance else False
 
 
 def _objection(level: Level, sources: float, clearance: float | None) -> str | None:

@@ -85,7 +85,8 @@ def unresolved_in(
     in_noise = np.where(seen, left_out * white**-0.5, 0).astype(np.float32)
     energy = np.maximum(scipy.ndimage.uniform_filter(in_noise**2, _WINDOW), 0)
     negligible = (NEGLIGIBLE * np.std(grid.values[seen], dtype=float)) ** 2 / white
-    quiet = max(float(np.percentile(energy[seen], _QUIET_PERCENT)), 1, negligible)
+    fitted = 1 + split.variance_of(split.doubtful) / white
+    quiet = max(float(np.percentile(energy[seen], _QUIET_PERCENT)), fitted, negligible)
     kept = _kept_energy(transform, split) if split.model.is_interpolated else 0
     errors = np.maximum(_MOST_NOISE * quiet, _USUAL_GRIDDING * kept)
     # Nodes next to the outline are ignored, as they also hold the errors of the extension.

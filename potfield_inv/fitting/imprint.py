@@ -225,6 +225,12 @@ def candidates_in(
     return found[:_MOST_CANDIDATES]
 
 
+def imprint_depth(windows: list[Array], spacing: Spacing, lines: FlightLines) -> float:
+    """`Candidate.depth` for given lines."""
+    across = np.array([math.cos(lines.angle), -math.sin(lines.angle)])
+    return _ImprintSpectrum(windows).depth_near(across * spacing / lines.spacing)
+
+
 def _are_alike(first: FlightLines, second: FlightLines) -> bool:
     same_spacing = abs(first.spacing / second.spacing - 1) < _SAME_SPACING
     return same_spacing and not cross(first.angle, second.angle)

@@ -6,6 +6,7 @@ itself: waves two line spacings long must be locked in phase to the lines.
 """
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from potfield_inv.fitting.imprint import (
     StatedLines,
     candidates_in,
     contrast_of,
+    imprint_depth,
     laplacian,
 )
 from potfield_inv.fitting.lines import FlightLines
@@ -43,7 +45,9 @@ _SURELY_UNSEEN = 0.65
 _LEAST_STATED = 1.25
 
 
-def _phase_lock(window: Array, spacing: Spacing, lines: FlightLines) -> float:
+def _phase_lock(
+    window: Array, spacing: Spacing, lines: FlightLines
+) -> tuple[float, float]:
     """From 0 to 1: how closely waves two line spacings long are locked in phase to the lines.
 
     Lines record such a wave only if its crests and troughs lie on them. So in a grid made
@@ -52,6 +56,8 @@ def _phase_lock(window: Array, spacing: Spacing, lines: FlightLines) -> float:
     The wave is isolated as a complex signal by a band-pass filter. Its phase is then doubled,
     which makes crests and troughs alike. The lock is the amplitude of the result at the
     lines' own wavenumber.
+
+    Return the lock, and the share of the wave's power that varies along the lines.
     """
     contrast, known = contrast_of(laplacian(window.astype(float)))
     to_quick_size = [(0, fast_size(n) - n) for n in known.shape]
@@ -62,17 +68,15 @@ def _phase_lock(window: Array, spacing: Spacing, lines: FlightLines) -> float:
     step = np.hypot(y[1], x[1]) / lines.wavenumber
     along, across = k.components(lines.angle)
     off_centre = ((across - 0.5) / _LOCK_BAND[0]) ** 2 + (along / _LOCK_BAND[1]) ** 2
-    # A wave that is constant along the lines could be regular drains, so it is left out.
-    band = np.exp(-off_centre / 2) * (abs(along) > step)
-    spectrum = _both_axes("fft", contrast.astype(complex))
-    wave = _both_axes("ifft", band * spectrum)
+    band = _both_axes("fft", contrast.astype(complex)) * np.exp(-off_centre / 2)
+    wave = _both_axes("ifft", band)
     doubled_phase = wave * wave * (known / (power(wave) + TINY))
     near = along**2 + (across - 1) ** 2 < (_LOCK_SLACK + step) ** 2
-    locked = abs(_both_axes("fft", doubled_phase))[near].max(initial=0)
-    # A gridder puts nothing at the lines' own wavenumber, whereas drains have a peak there.
-    around = along**2 + (across - 1) ** 2 < 1 / 4
-    in_peak = power(spectrum[near]).sum() / (power(spectrum[around]).sum() + TINY)
-    return float((1 - in_peak) ** 2 * locked / max(known.sum(), 1))
+    lock = abs(_both_axes("fft", doubled_phase))[near].max(initial=0) / max(
+        known.sum(), 1
+    )
+    in_band = power(band)
+    return float(lock), float(in_band[abs(along) > step].sum() / (in_band.sum() + TINY))
 
 
 def _both_axes(kind: str, values: Array) -> Array:
@@ -87,6 +91,25 @@ def _share_made_up(cells: Bins, lines: FlightLines) -> float:
     return math.sqrt(made_up / (variances.sum() + TINY))
 
 
+def _slope_along(window: Array, spacing: Spacing, angle: float) -> Array:
+    by_y, by_x = np.gradient(window.astype(float), *spacing)
+    return by_x * math.cos(angle) + by_y * math.sin(angle)
+
+
+def _evidence(candidate: Candidate, windows: list[Array], spacing: Spacing) -> float:
+    """The depth of the imprint times the phase lock.
+
+    A wave that is constant along the lines could be a regular swarm, so its share of the lock
+    does not count. That share is judged on the slope along the lines, which has no such wave.
+    """
+    lines = candidate.lines
+    lock, varying = np.mean([_phase_lock(w, spacing, lines) for w in windows], axis=0)
+    slopes = [_slope_along(window, spacing, lines.angle) for window in windows]
+    slope_lock = np.mean([np.prod(_phase_lock(s, spacing, lines)) for s in slopes])
+    on_slope = imprint_depth(slopes, spacing, lines) * slope_lock
+    return float(max(varying * candidate.depth * lock, (1 - varying) * on_slope))
+
+
 def _is_confirmed(
     candidate: Candidate, windows: list[Array], spectrum: Periodogram
 ) -> bool:
@@ -94,11 +117,7 @@ def _is_confirmed(
     needed = max(_LEAST_EVIDENCE, _share_made_up(spectrum.cells, candidate.lines))
     if candidate.depth < needed:
         return False
-    locks = [
-        _phase_lock(w, spectrum.spacing, candidate.lines)
-        for w in windows[:_LOCK_WINDOWS]
-    ]
-    return bool(candidate.depth * np.mean(locks) > needed)
+    return _evidence(candidate, windows[:_LOCK_WINDOWS], spectrum.spacing) > needed
 
 
 def find_lines(
@@ -144,8 +163,6 @@ def suspected_lines(grid: CheckedGrid) -> FlightLines | None:
     """The likeliest lines in the grid's imprint, whether or not the field confirms them."""
     windows = grid.pyramid.samples(_WINDOWS)[1]
 
-    def evidence(candidate: Candidate) -> float:
-        return candidate.depth * _phase_lock(windows[0], grid.spacing, candidate.lines)
-
+    evidence = partial(_evidence, windows=windows[:1], spacing=grid.spacing)
     candidates = candidates_in(windows, grid.spacing, StatedLines())
     return max(candidates, key=evidence).lines if candidates else None

@@ -9,7 +9,7 @@ N is the power of white noise and of the gridder's errors. `whittle.py` fits the
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -188,7 +188,7 @@ class SpectrumModel:
             unmeasured = 1 / (1 + whole_power(k.radial * (2 / self.lowest), 4))
             factors += [unmeasured + each.strike.power(k) for each in striking]
         return [
-            sum(map(np.multiply, np.exp(profile.log_at(k.radial)), factors))
+            reduce(np.add, map(np.multiply, np.exp(profile.log_at(k.radial)), factors))
             for profile in profiles
         ]
 

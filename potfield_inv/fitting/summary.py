@@ -32,6 +32,8 @@ _MISFIT = 0.1
 _DIRECTIONS = 64
 #: A layer is listed in the table if it has this share of the total power on some ring.
 _SHOWS = 0.2
+#: The sets of doubtful stripes that are named: enough for the lines and the tie lines.
+_MOST_NAMED = 2
 #: Gridding errors look like sources down to about this depth, in cells.
 _GRIDDING_CELLS = 4
 #: The depth of the shallowest sources is measured at this share of the highest wavenumber at
@@ -60,7 +62,8 @@ def doubtful_strikes(split: Split) -> list[tuple[float, float]]:
     variances = [split.variance_of(split.doubtful * own) for own in model.members]
     listed = zip(variances, model.rocks, strict=True)
     strong = [(v, each.strike.angle) for v, each in listed if v > visible]
-    return [(angle, variance**0.5) for variance, angle in sorted(strong, reverse=True)]
+    strongest = sorted(strong, reverse=True)[:_MOST_NAMED]
+    return [(angle, variance**0.5) for variance, angle in strongest]
 
 
 def _ring_means(split: Split, radial: Array) -> tuple[Array, Array]:

@@ -41,8 +41,8 @@ from potfield_inv.model.strike import NO_STRIKE, Strike
 #: steeply as the spectrum of a wide anomaly in a small grid.
 _SHALLOWEST, _DEEPEST = 0.4, 6
 #: The fit stops when no cell's power changes by this share, which is far less than the
-#: model's misfit; or after this many rounds.
-_SETTLED, _MOST_ROUNDS = 0.05, 15
+#: model's misfit; when the log likelihood changes by less than this; or after this many rounds.
+_SETTLED, _NO_GAIN, _MOST_ROUNDS = 0.05, 0.2, 15
 #: A layer less than one cell deep enters the model only if the measured power exceeds the
 #: model's by this share. A sum of such layers can imitate white noise, and the penalty makes
 #: the fit prefer the white-noise term.
@@ -120,6 +120,8 @@ class _Whittle:
         #: The power of each layer as the grid holds it: by alias, by cell and by layer.
         self.layers = layer_powers(self.depths, self._aliases.radial)
         self.layers *= np.square(gridding)[..., None]
+        #: The same, summed over the aliases, for rocks with no strike.
+        self.plain = self.layers.sum(0)
         self.shapes = error_shapes(spectrum.spacing, origin)
         white = np.full(len(cells.power), float(not noise_is_known))
         self._errors = np.column_stack(
@@ -128,12 +130,11 @@ class _Whittle:
 
     def _design(self, strikes: list[Strike]) -> Array:
         """A column for each layer of each set, and then for each error."""
-        ones = np.ones(self.layers.shape[:2])
         sets = (
-            np.einsum("ac,acl->cl", ones * strike.power(self._aliases), self.layers)
-            for strike in strikes
+            np.einsum("ac,acl->cl", strike.power(self._aliases), self.layers)
+            for strike in strikes[1:]
         )
-        return np.hstack([*sets, self._errors])
+        return np.hstack([self.plain, *sets, self._errors])
 
     def _slopes(self, strike: Strike, strengths: Array) -> Array:
         """The derivatives of each cell's power, a column for each parameter of a strike."""
@@ -158,6 +159,7 @@ class _Whittle:
         penalties = np.pad(
             np.tile(self._penalties, len(strikes)), (0, self._errors.shape[1])
         )
+        cost = np.inf
         for _ in range(_MOST_ROUNDS):
             design = self._design(strikes)
             scale = np.sqrt(self.weights) / expected
@@ -168,10 +170,16 @@ class _Whittle:
 
             strengths, errors = np.split(sizes, [len(strikes) * len(self.depths)])
             power = 1 + design @ sizes
-            cost = float(self.weights @ (np.log(power) + self.measured / power))
+            before, cost = (
+                cost,
+                float(self.weights @ (np.log(power) + self.measured / power)),
+            )
             by_set = strengths.reshape(len(strikes), -1)
             solution = _Solution(strikes, by_set, errors, power, cost)
-            if abs(power / expected - 1).max() < _SETTLED:
+            if (
+                abs(power / expected - 1).max() < _SETTLED
+                or abs(before - cost) < _NO_GAIN
+            ):
                 break
             # Move only half way, as a full step would make the rounds oscillate.
             expected = np.sqrt(expected * power)
@@ -183,7 +191,7 @@ def _with_strikes(
     whittle: _Whittle, k: Wavenumbers, solution: _Solution, most: int
 ) -> _Solution:
     """Add up to `most` sets with a strike, while each passes the likelihood-ratio test."""
-    search, layers = StrikeSearch(k), whittle.layers.sum(0)
+    search, layers = StrikeSearch(k), whittle.plain
     needed = BELIEVED + math.log(search.choices * len(whittle.depths))
     for _ in range(most):
         power = solution.power

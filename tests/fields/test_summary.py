@@ -48,4 +48,3 @@ def test_a_ground_survey_gets_advice():
     sweep = pfi.depth_sweep(grid, distances, clearance=0)
     assert sweep.deepest == pfi.depth_sweep(grid, distances).deepest == 150
     assert "under the ground" in sweep.reason
-    assert not pfi.solve_downward(grid, 150, clearance=0).warnings

@@ -70,5 +70,14 @@ def rms(values):
     return float(np.sqrt(np.nanmean(values**2)))
 
 
+def share_left(mended, clean, damage):
+    """Of the stripes that stand out; the broadest cannot be told from geology."""
+
+    def narrow(values):
+        return ndimage.laplace(np.asarray(values))
+
+    return rms(narrow(mended - clean)) / rms(narrow(damage + 0 * clean))
+
+
 def mended_kinds(found):
     return sorted({defect.kind for defect in found if defect.mended})

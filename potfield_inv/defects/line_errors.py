@@ -15,7 +15,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from potfield_inv.base.numerics import TINY, ramp
+from potfield_inv.base.numerics import TINY
 from potfield_inv.base.types import Array
 from potfield_inv.estimation.least_squares import (
     Effects,
@@ -198,15 +198,14 @@ def stripes_in(
     share = np.interp(
         np.pi / (2 * spacing), wavenumbers, plain.share[: len(wavenumbers)]
     )
-    weight = float(ramp(2 * share - 1))
     if belief_in(plain.cost - regular.cost - charge):
         return Stripes(
-            *regular.errors(), half_period, weight * with_heading, is_regular=True
+            *regular.errors(), half_period, share * with_heading, is_regular=True
         )
     if could_be_heading and with_heading > evidence:
-        return Stripes(*regular.errors(), spacing, weight * with_heading)
+        return Stripes(*regular.errors(), spacing, share * with_heading)
     # Doubtful stripes are worth a report if they gain more than one for each line.
     is_faint = -plain.cost < np.count_nonzero(wavenumbers < np.pi / spacing)
     if evidence < DOUBTED and (belief_in_rocks == 1 or is_faint):
         return None
-    return Stripes(*plain.errors(), spacing, weight * evidence)
+    return Stripes(*plain.errors(), spacing, share * evidence)

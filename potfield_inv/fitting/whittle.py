@@ -41,8 +41,8 @@ from potfield_inv.model.strike import NO_STRIKE, Strike
 #: steeply as the spectrum of a wide anomaly in a small grid.
 _SHALLOWEST, _DEEPEST = 0.4, 6
 #: The fit stops when no cell's power changes by this share, which is far less than the
-#: model's misfit; when the log likelihood changes by less than this; or after this many rounds.
-_SETTLED, _NO_GAIN, _MOST_ROUNDS = 0.05, 0.2, 15
+#: model's misfit; or after this many rounds.
+_SETTLED, _MOST_ROUNDS = 0.05, 15
 #: A layer less than one cell deep enters the model only if the measured power exceeds the
 #: model's by this share. A sum of such layers can imitate white noise, and the penalty makes
 #: the fit prefer the white-noise term.
@@ -159,7 +159,6 @@ class _Whittle:
         penalties = np.pad(
             np.tile(self._penalties, len(strikes)), (0, self._errors.shape[1])
         )
-        cost = np.inf
         for _ in range(_MOST_ROUNDS):
             design = self._design(strikes)
             scale = np.sqrt(self.weights) / expected
@@ -170,16 +169,10 @@ class _Whittle:
 
             strengths, errors = np.split(sizes, [len(strikes) * len(self.depths)])
             power = 1 + design @ sizes
-            before, cost = (
-                cost,
-                float(self.weights @ (np.log(power) + self.measured / power)),
-            )
+            cost = float(self.weights @ (np.log(power) + self.measured / power))
             by_set = strengths.reshape(len(strikes), -1)
             solution = _Solution(strikes, by_set, errors, power, cost)
-            if (
-                abs(power / expected - 1).max() < _SETTLED
-                or abs(before - cost) < _NO_GAIN
-            ):
+            if abs(power / expected - 1).max() < _SETTLED:
                 break
             # Move only half way, as a full step would make the rounds oscillate.
             expected = np.sqrt(expected * power)

@@ -35,10 +35,8 @@ class Strike:
     #: From 0 to 1: the width of the anomalies over their length.
     aspect: float = 1
 
-    def power(self, k: Wavenumbers) -> Array | float:
+    def power(self, k: Wavenumbers) -> Array:
         """The factor A on a layer's power. At k = 0 it has its mean value."""
-        if self.aspect == 1:
-            return 1.0
         along, across = k.components(self.angle)
         spread = along * along + self.aspect**2 * across * across
         tiny = np.finfo(spread.dtype).tiny

@@ -1,22 +1,13 @@
 import harmonica as hm
 import numpy as np
 import pytest
-from damage import DISTANCE, SHAPE, mended_kinds, rms, stripes, survey
+from damage import DISTANCE, SHAPE, mended_kinds, rms, share_left, stripes, survey
 from scipy import interpolate, ndimage
 from synthetic import as_grid, ragged, rotated
 
 import potfield_inv as pfi
 
 CLEAN = survey()[0]
-
-
-def share_left(mended, clean, damage):
-    """Of the stripes that stand out; the broadest cannot be told from geology."""
-
-    def narrow(values):
-        return ndimage.laplace(np.asarray(values))
-
-    return rms(narrow(mended - clean)) / rms(narrow(damage + 0 * clean))
 
 
 @pytest.mark.slow

@@ -101,6 +101,8 @@ def test_a_prepared_grid_gives_what_the_grid_does(spiked, name):
         {"noise": 0.01},
     ],
 )
+# A spike that is not mended stays in the map, with a warning that it may be a bad reading.
+@pytest.mark.filterwarnings("ignore:Some small anomalies")
 def test_other_options_are_honoured_and_leave_no_trace(spiked, options):
     for chosen in (options, {}):
         plain, prepared = (pfi.downward_continuation(g, 100, **chosen) for g in spiked)

@@ -18,7 +18,7 @@ from potfield_inv.base.types import Array
 #: the damping shares the variance between them.
 _RIDGE = 1e-7
 #: The most steps of scoring, and the fractions of a step that the line search tries in turn.
-_MOST_STEPS, _STEP_SHARES = 25, (1, 0.7, 0.3, 0.1)
+_MOST_STEPS, STEP_SHARES = 25, (1, 0.7, 0.3, 0.1)
 #: A gain in log likelihood of less than this has no statistical meaning.
 SMALL_GAIN = 0.5
 #: Gains in log likelihood. A term that gains less than the first is dropped, and a term that
@@ -100,7 +100,7 @@ def fit_variances(
     for _ in range(_MOST_STEPS if free.any() else 0):
         aim = _scoring_step(likelihood, variances, least, free[None]).variances
         before = cost
-        for share in _STEP_SHARES:
+        for share in STEP_SHARES:
             trial = (1 - share) * variances + share * aim
             if (trial_cost := likelihood.cost(trial)) < cost:
                 variances, cost = trial, trial_cost

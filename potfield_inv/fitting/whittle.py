@@ -4,9 +4,9 @@
 
 Iᵢ is the measured power in cell i of the periodogram, Pᵢ is the model's power, and wᵢ is the
 cell's weight. P is linear in the strengths of the layers and of the errors. So the method is
-iteratively reweighted least squares: each round is one non-negative least-squares solve, with
-the weights wᵢ / Pᵢ² from the round before. Between the rounds, the strikes take one step of
-Fisher scoring.
+Fisher scoring: in each round the strikes take one step, and the strengths follow from one
+non-negative least-squares solve with the weights wᵢ / Pᵢ². A line search shortens any round
+that would lower the likelihood.
 
 The first set of rocks has no strike. Sets with a strike are then added one at a time, for as
 long as each makes the periodogram much more likely (forward selection).
@@ -18,7 +18,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from potfield_inv.base.types import Array
-from potfield_inv.estimation.variances import BELIEVED, non_negative_solve
+from potfield_inv.estimation.variances import (
+    BELIEVED,
+    SMALL_GAIN,
+    STEP_SHARES,
+    non_negative_solve,
+)
 from potfield_inv.fitting.errors import LineOffsets, error_shapes
 from potfield_inv.fitting.imprint import cross
 from potfield_inv.fitting.lines import FlightLines
@@ -42,9 +47,8 @@ from potfield_inv.model.strike import NO_STRIKE, Strike
 #: peaks at the lowest measured wavenumber. Without such deep layers, the model cannot fall as
 #: steeply as the spectrum of a wide anomaly in a small grid.
 _SHALLOWEST, _DEEPEST = 0.4, 6
-#: The fit stops when no cell's power changes by this share, which is far less than the
-#: model's misfit; or after this many rounds.
-_SETTLED, _MOST_ROUNDS = 0.05, 15
+#: The most rounds of a fit. It usually stops after a few, when the likelihood gains little.
+_MOST_ROUNDS = 15
 #: A layer less than one cell deep enters the model only if the measured power exceeds the
 #: model's by this share. A sum of such layers can imitate white noise, and the penalty makes
 #: the fit prefer the white-noise term.
@@ -89,19 +93,21 @@ def _depths(cell: float, lowest: float) -> Array:
 @dataclass(frozen=True)
 class _Solution:
     strikes: list[Strike]
-    #: The peak power of each layer, with a row for each strike; and the size of each error.
-    strengths: Array
-    errors: Array
+    #: A row for each layer of each set and then for each error, and the size of each.
+    design: Array
+    sizes: Array
     #: The model's power in each cell, and its negative log likelihood.
     power: Array
     cost: float
 
 
-def _turned(strike: Strike, step: Array) -> Strike:
-    """The strike after a step in the two parameters of `Strike.slopes`."""
-    turn, widen = np.clip(step, -_LONGEST_STEP, _LONGEST_STEP).tolist()
-    aspect = min(max(strike.aspect * math.exp(widen), LEAST_ASPECT), 1)
-    return Strike((strike.angle + turn * strike.aspect) % math.pi, aspect)
+def _turned(strikes: list[Strike], steps: Array) -> list[Strike]:
+    """The strikes, after all but the first take a step in the parameters of `Strike.slopes`."""
+    turned = strikes[:1]
+    for strike, (turn, widen) in zip(strikes[1:], steps.tolist(), strict=True):
+        aspect = min(max(strike.aspect * math.exp(widen), LEAST_ASPECT), 1)
+        turned.append(Strike((strike.angle + turn * strike.aspect) % math.pi, aspect))
+    return turned
 
 
 class _Whittle:
@@ -119,42 +125,92 @@ class _Whittle:
 
         aliases, gridding = sampled(k, spectrum.spacing, origin)
         self._aliases = Wavenumbers(*np.stack([(a.y, a.x) for a in aliases], axis=1))
-        #: The power of each layer as the grid holds it: by alias, by cell and by layer.
-        self.layers = layer_powers(self.depths, self._aliases.radial)
-        self.layers *= np.square(gridding)[..., None]
+        layers = layer_powers(self.depths, self._aliases.radial).swapaxes(1, 2)
+        #: The power of each layer as the grid holds it: by alias, by layer and by cell.
+        self._layers = np.ascontiguousarray(layers) * np.square(gridding)
         #: The same, summed over the aliases, for rocks with no strike.
-        self.plain = self.layers.sum(0)
+        self.plain = self._layers.sum(0)
         self.shapes = error_shapes(spectrum.spacing, spectrum.step, origin)
         white = np.full(len(cells.power), float(not noise_is_known))
-        self._errors = np.column_stack(
+        self._errors = np.array(
             [white, *(shape.power(k, gridding) for shape in self.shapes)]
         )
 
     def _design(self, strikes: list[Strike]) -> Array:
-        """A column for each layer of each set, and then for each error."""
         sets = (
-            np.einsum("ac,acl->cl", strike.power(self._aliases), self.layers)
+            np.einsum("ac,alc->lc", strike.power(self._aliases), self._layers)
             for strike in strikes[1:]
         )
-        return np.hstack([self.plain, *sets, self._errors])
+        return np.vstack([self.plain, *sets, self._errors])
+
+    def _at(self, strikes: list[Strike], design: Array, sizes: Array) -> _Solution:
+        power = 1 + sizes @ design
+        cost = float(self.weights @ (np.log(power) + self.measured / power))
+        return _Solution(strikes, design, sizes, power, cost)
+
+    def strengths(self, solution: _Solution) -> Array:
+        """The peak power of each layer, with a row for each strike."""
+        return solution.sizes[: -len(self._errors)].reshape(-1, len(self.depths))
 
     def _slopes(self, strike: Strike, strengths: Array) -> Array:
-        """The derivatives of each cell's power, a column for each parameter of a strike."""
-        return (strike.slopes(self._aliases) * (self.layers @ strengths)).sum(1).T
+        """The derivatives of each cell's power, a row for each parameter of a strike."""
+        return (strike.slopes(self._aliases) * (strengths @ self._layers)).sum(1)
 
-    def _stepped(self, last: _Solution, columns: Array) -> list[Strike]:
-        """The strikes after one step of scoring, in which the sizes of `columns` follow."""
-        plain, *striking = last.strikes
-        if not striking:
-            return [plain]
-        slopes = np.hstack(list(map(self._slopes, striking, last.strengths[1:])))
+    def _turns(self, last: _Solution) -> Array:
+        """A step of scoring for each set with a strike, in which the sizes in use follow."""
+        slopes = list(map(self._slopes, last.strikes[1:], self.strengths(last)[1:]))
+        used = last.sizes > 0
         root = np.sqrt(self.weights)
-        jacobian = np.hstack([slopes, columns]) * (root / last.power)[:, None]
+        jacobian = np.vstack([*slopes, last.design[used] * last.sizes[used, None]])
+        jacobian *= root / last.power
         # The identity damps the step (Levenberg's method).
-        normal = jacobian.T @ jacobian + np.eye(jacobian.shape[1])
+        normal = jacobian @ jacobian.T + np.eye(len(jacobian))
         misfit = root * (self.measured / last.power - 1)
-        steps = np.linalg.solve(normal, misfit @ jacobian)[: slopes.shape[1]]
-        return [plain, *map(_turned, striking, steps.reshape(-1, 2))]
+        steps = np.linalg.solve(normal, jacobian @ misfit)[: 2 * len(slopes)]
+        return steps.reshape(-1, 2).clip(-_LONGEST_STEP, _LONGEST_STEP)
+
+    def _prices(self, design: Array, expected: Array) -> Array:
+        """The penalty for one unit of each size."""
+        rates = np.resize(self._penalties, len(design))
+        rates[-len(self._errors) :] = 0
+        return rates * (design @ (self.weights / expected))
+
+    def _scored(
+        self, strikes: list[Strike], expected: Array, offsets: bool
+    ) -> _Solution:
+        """The sizes after a full step of scoring, from a model with the power `expected`."""
+        # Where the model is too weak the cost curves more than Fisher's information says.
+        # Without this factor, a few such cells of little weight would rule the step.
+        curvature = np.sqrt(np.maximum(self.measured / expected, 1))
+        aim = expected + (self.measured - expected) / curvature
+        scale = np.sqrt(self.weights * curvature) / expected
+        design = self._design(strikes)
+        weighted = design * scale
+        for row, shape in enumerate(self.shapes, -len(self.shapes)):
+            weighted[row] *= offsets or not isinstance(shape, LineOffsets)
+        right = weighted @ ((aim - 1) * scale) - self._prices(design, expected)
+        return self._at(
+            strikes, design, non_negative_solve(weighted @ weighted.T, right)
+        )
+
+    def _improved(self, last: _Solution, offsets: bool) -> tuple[_Solution, float]:
+        """The model after a step and a line search, and its gain in penalised likelihood."""
+
+        def cost(model: _Solution) -> float:
+            return model.cost + self._prices(model.design, last.power) @ model.sizes
+
+        turns = self._turns(last)
+        aim = self._scored(_turned(last.strikes, turns), last.power, offsets)
+        before = cost(last)
+        for share in STEP_SHARES:
+            strikes = _turned(last.strikes, share * turns)
+            design = aim.design if share == 1 else self._design(strikes)
+            trial = self._at(
+                strikes, design, (1 - share) * last.sizes + share * aim.sizes
+            )
+            if (gain := before - cost(trial)) > 0:
+                return trial, gain
+        return last, 0
 
     def solve(
         self, strikes: list[Strike], expected: Array, offsets: bool = False
@@ -163,31 +219,11 @@ class _Whittle:
 
         It has offsets of the flight lines only with `offsets`.
         """
-        is_off = [
-            isinstance(shape, LineOffsets) and not offsets for shape in self.shapes
-        ]
-        penalties = np.pad(
-            np.tile(self._penalties, len(strikes)), (0, self._errors.shape[1])
-        )
+        solution = self._scored(strikes, expected, offsets)
         for _ in range(_MOST_ROUNDS):
-            design = self._design(strikes)
-            design[:, design.shape[1] - len(is_off) :] *= np.logical_not(is_off)
-            scale = np.sqrt(self.weights) / expected
-            weighted = design * scale[:, None]
-            right = ((self.measured - 1) * scale) @ weighted
-            right -= penalties * (self.weights / expected @ design)
-            sizes = non_negative_solve(weighted.T @ weighted, right)
-
-            strengths, errors = np.split(sizes, [len(strikes) * len(self.depths)])
-            power = 1 + design @ sizes
-            cost = float(self.weights @ (np.log(power) + self.measured / power))
-            by_set = strengths.reshape(len(strikes), -1)
-            solution = _Solution(strikes, by_set, errors, power, cost)
-            if abs(power / expected - 1).max() < _SETTLED:
+            solution, gain = self._improved(solution, offsets)
+            if gain < SMALL_GAIN:
                 break
-            # Move only half way, as a full step would make the rounds oscillate.
-            expected = np.sqrt(expected * power)
-            strikes = self._stepped(solution, design[:, sizes > 0] * sizes[sizes > 0])
         return solution
 
 
@@ -195,7 +231,7 @@ def _with_strikes(
     whittle: _Whittle, k: Wavenumbers, solution: _Solution, most: int
 ) -> _Solution:
     """Add up to `most` sets with a strike, while each passes the likelihood-ratio test."""
-    search, layers = StrikeSearch(k), whittle.plain
+    search, layers = StrikeSearch(k), whittle.plain.T
     needed = BELIEVED + math.log(search.choices * len(whittle.depths))
     for _ in range(most):
         power = solution.power
@@ -230,8 +266,8 @@ def _fit(
     ):
         solution = whittle.solve(solution.strikes, solution.power, offsets=True)
 
-    peaks = least * np.prod(spectrum.spacing) * solution.strengths
-    white, *sizes = solution.errors.tolist()
+    peaks = least * np.prod(spectrum.spacing) * whittle.strengths(solution)
+    white, *sizes = solution.sizes[peaks.size :].tolist()
     return SpectrumModel(
         spacing=spectrum.spacing,
         rocks=tuple(

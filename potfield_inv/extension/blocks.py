@@ -6,16 +6,20 @@ that are used, and not to the size of the array.
 """
 
 import math
-from functools import cache, partial
+from functools import cache, partial, reduce
 
 import numpy as np
 import scipy
 
+from potfield_inv.base.threads import parallel_map
 from potfield_inv.base.types import Array, Shape
 
 #: Nodes along a block's side. Smaller blocks cost more to gather, and larger blocks are
 #: mostly empty.
 _SIDE = 8
+#: The offsets are dealt into this many shares for the threads. The number is fixed, so that
+#: the rounding does not depend on the number of threads.
+_SHARES = 2
 
 #: For each offset, the numbers of the source blocks and of the target blocks that it joins.
 Pairs = list[tuple[Array, Array]]
@@ -98,14 +102,17 @@ class BlockConvolution:
         """The convolution, with a row for each of `count` target blocks."""
         blocks: Array = np.zeros((self._count, self._side**2), dtype)
         blocks.put(self._slots, weights)
-        out: Array = np.zeros((count, self._side**2), dtype)
-        for matrix, (sources, targets) in zip(
-            self._matrices(dtype), pairs, strict=True
-        ):
-            product = blocks.take(sources, 0) @ matrix
-            product += out.take(targets, 0)
-            out[targets] = product
-        return out
+        by_offset = list(zip(self._matrices(dtype), pairs, strict=True))
+
+        def share(first: int) -> Array:
+            out: Array = np.zeros((count, self._side**2), dtype)
+            for matrix, (sources, targets) in by_offset[first::_SHARES]:
+                product = blocks.take(sources, 0) @ matrix
+                product += out.take(targets, 0)
+                out[targets] = product
+            return out
+
+        return reduce(np.add, parallel_map(share, range(_SHARES)))
 
     def at_data(self, dtype: type, weights: Array) -> Array:
         product = self._convolve(dtype, weights, self._among_data, self._count)

@@ -24,8 +24,8 @@ _REACH = 10
 #: Candidates that are examined for each neighbour that is wanted, so that a node beside a gap
 #: still finds enough neighbours.
 _CANDIDATES_EACH = 2
-#: Patterns that are solved at once, so that their matrices stay in cache.
-_BATCH = 512
+#: Patterns that are solved at once. With fewer, the threads wait for the interpreter.
+_BATCH = 1024
 #: The side of a level's table of covariances, which spans the lag between any two neighbours;
 #: and an index offset that is large enough to fall outside the tables of all levels.
 _TABLE_SIDE, _OFF_TABLE = 4 * _REACH + 1, 2**20

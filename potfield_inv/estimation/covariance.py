@@ -71,6 +71,20 @@ class DenseFactor(Factor):
 
 
 @dataclass(frozen=True)
+class Scaled(Factor):
+    """The `factor` for values that have been divided by `scale`."""
+
+    factor: Factor
+    scale: Array
+
+    def whiten(self, values: Any) -> Any:
+        return self.factor.whiten(self.scale * values)
+
+    def transposed(self, white: Array) -> Array:
+        return self.scale * self.factor.transposed(white)
+
+
+@dataclass(frozen=True)
 class Diagonal:
     """The covariance of independent errors."""
 

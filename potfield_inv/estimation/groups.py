@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from potfield_inv.base.threads import parallel_map, slices, worker_count
+from potfield_inv.base.threads import parallel_map, slices
 from potfield_inv.base.types import Array
 from potfield_inv.estimation.least_squares import TAILS
 from potfield_inv.estimation.vecchia import VecchiaFactor
@@ -30,8 +30,9 @@ _CANDIDATES = 4
 #: rounded to a slightly finer lattice, so that their rounding errors cannot change the groups.
 _MOST_HALVINGS = 20
 #: Groups that are worked on at once: enough for threads to pay, and few enough to stay in the
-#: cache. The second number is for a likelihood, which has a matrix for each kernel.
-_BATCH, _LIKELIHOOD_BATCH = 48, 10
+#: cache. The second number is for a likelihood, which has a matrix for each kernel. The third
+#: is for the search for conditioning sets, which has none.
+_BATCH, _LIKELIHOOD_BATCH, _SEARCH_BATCH = 48, 10, 128
 #: Each variance is raised by this fraction, so that rounding errors cannot make the Cholesky
 #: factorisation fail.
 _NUGGET = 1e-11
@@ -88,19 +89,22 @@ def _conditioning_sets(points: Array, targets: Array) -> Array:
     """
     wanted = min(_CANDIDATES * (TARGETS + _CONDITIONING), len(points))
     tree = scipy.spatial.cKDTree(points, balanced_tree=False)
-    filled = np.where(targets < 0, targets[:, :1], targets)
-    near = tree.query(
-        points[filled].mean(1), range(1, wanted + 1), workers=worker_count()
-    )[1]
     place = points @ (1, 1j)
-    distance = np.full(near.shape, np.inf)
-    candidates = place[near]
-    for target in filled.T:
-        distance = np.minimum(distance, abs(candidates - place[target, None]))
-    is_earlier = near < targets[:, :1]
-    order = np.argsort(np.where(is_earlier, distance, np.inf), axis=1, kind="stable")
-    chosen = np.take_along_axis(np.where(is_earlier, near, -1), order, 1)
-    chosen = chosen[:, :_CONDITIONING]
+
+    def of_batch(part: slice) -> Array:
+        first = targets[part, :1]
+        filled = np.where(targets[part] < 0, first, targets[part])
+        near = tree.query(points[filled].mean(1), range(1, wanted + 1))[1]
+        distance, candidates = np.full(near.shape, np.inf), place[near]
+        for target in filled.T:
+            distance = np.minimum(distance, abs(candidates - place[target, None]))
+        is_earlier = near < first
+        order = np.argsort(np.where(is_earlier, distance, np.inf), kind="stable")
+        return np.take_along_axis(
+            np.where(is_earlier, near, -1), order[:, :_CONDITIONING], 1
+        )
+
+    chosen = np.vstack(parallel_map(of_batch, slices(len(targets), _SEARCH_BATCH)))
     lacking = _CONDITIONING - chosen.shape[1]
     return np.pad(chosen, ((0, 0), (0, lacking)), constant_values=-1)
 
@@ -150,11 +154,6 @@ class Groups:
         chance = np.where(sizes[scale] <= each, 1, np.minimum(each * share, 1))
         picked = np.diff(np.floor(np.r_[0, np.cumsum(chance)] + 0.5))
         return self.take(np.flatnonzero(picked))
-
-    def each_batch(self, work: Callable[[Array], Array]) -> Array:
-        """Call `work` on the members of a few groups at a time, and join the results."""
-        batches = [self.members[part] for part in slices(len(self), _BATCH)]
-        return np.concatenate(parallel_map(work, batches))
 
 
 def in_groups(place: Array) -> tuple[Array, Groups]:
@@ -208,13 +207,18 @@ def grouped_factor(groups: Groups, matrices: Matrices) -> VecchiaFactor:
 
     The groups' targets must be the first points, in order.
     """
-
-    def rows(members: Array) -> Array:
-        factors = inverse_factors(matrices(members), members, TARGETS)
-        return factors[members[:, -TARGETS:] >= 0]
-
     members = np.repeat(np.maximum(groups.members, 0), groups.counts, axis=0)
-    return VecchiaFactor(members, groups.each_batch(rows))
+    weights, starts = np.empty(members.shape), np.r_[0, groups.counts.cumsum()]
+
+    def fill(part: slice) -> None:
+        own = groups.members[part]
+        factors = inverse_factors(matrices(own), own, TARGETS)
+        weights[starts[part.start] : starts[part.stop]] = factors[
+            own[:, -TARGETS:] >= 0
+        ]
+
+    parallel_map(fill, slices(len(groups), _BATCH))
+    return VecchiaFactor(members, weights)
 
 
 class _Whitened(NamedTuple):

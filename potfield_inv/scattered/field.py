@@ -13,11 +13,16 @@ from potfield_inv.base.checks import warn
 from potfield_inv.base.numerics import ramp
 from potfield_inv.base.threads import parallel_map, slices
 from potfield_inv.base.types import Array
-from potfield_inv.estimation.covariance import Columns, Covariance, Diagonal, Sum
+from potfield_inv.estimation.covariance import (
+    Columns,
+    Covariance,
+    Diagonal,
+    Scaled,
+    Sum,
+)
 from potfield_inv.estimation.groups import in_groups
 from potfield_inv.estimation.retry import with_more_noise
 from potfield_inv.estimation.solver import conjugate_gradients
-from potfield_inv.estimation.vecchia import VecchiaFactor
 from potfield_inv.fitting.far_field import BLOCKS, block_means, fit_far_field
 from potfield_inv.fitting.sources import PointMass
 from potfield_inv.grids.wavenumbers import Wavenumbers, step_across
@@ -262,7 +267,7 @@ def krige(fitted: Estimate, mesh: Mesh) -> HarmonicField:
         enough = min(_STALLED_AIM * spread, _STALLED_IN_NOISE * all_noise)
         scaled, misfit = conjugate_gradients(
             lambda scaled: covariance.apply(scaled / scale) / scale,
-            VecchiaFactor(factor.members, factor.weights * scale[factor.members]),
+            Scaled(factor, scale),
             (readings.value - level) / scale,
             goal,
             "Fitting the field",

@@ -33,6 +33,8 @@ _TRIED = 20_000
 #: The frame is rotated only if that shrinks the enclosing rectangle to under this fraction of
 #: its area.
 _WORTH_TURNING = 0.9
+#: The most places in a leaf of a k-d tree.
+_LEAF = 64
 
 
 def _occupied_squares(place: Array, extent: float) -> list[Array]:
@@ -127,19 +129,25 @@ class Coverage:
         return steps >= min(WITHIN_A_LINE * self.spacing, steps.max())
 
 
+def tree_of(place: Array) -> "scipy.spatial.cKDTree":
+    """A k-d tree of the places. It is made to be quick to build, as each is used only once."""
+    points = np.column_stack([place.real, place.imag])
+    return scipy.spatial.cKDTree(
+        points, _LEAF, balanced_tree=False, compact_nodes=False
+    )
+
+
 def neighbour_distance(place: Array, rank: int) -> float:
     """The median distance from a place to its neighbour of this rank. Repeats count once."""
     place = np.unique(place)
-    points = np.column_stack([place.real, place.imag])
-    tree = scipy.spatial.cKDTree(points, balanced_tree=False)
-    some = points[:: 1 + len(points) // _TRIED]
-    return float(np.median(tree.query(some, [min(rank + 1, len(points))])[0]))
+    tree = tree_of(place)
+    some = tree.data[:: 1 + len(place) // _TRIED]
+    return float(np.median(tree.query(some, [min(rank + 1, len(place))])[0]))
 
 
 def nearest(among: Array, place: Array) -> tuple[Array, Array]:
     """For each place, the distance to the nearest of the places `among`, and its index."""
-    points, wanted = (np.column_stack([p.real, p.imag]) for p in (among, place))
-    return scipy.spatial.cKDTree(points, balanced_tree=False).query(wanted)
+    return tree_of(among).query(np.column_stack([place.real, place.imag]))
 
 
 def _main_block(place: Array) -> Array:

@@ -6,12 +6,13 @@ runs' offsets, and need no further pass over the readings.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import partial, reduce
 
 import numpy as np
 import scipy
 
 from potfield_inv.base.numerics import TINY
+from potfield_inv.base.threads import parallel_map
 from potfield_inv.base.types import Array
 from potfield_inv.estimation.least_squares import (
     Effects,
@@ -145,6 +146,15 @@ class LevelEquations:
         return products
 
 
+def _trial_step(
+    levels: LevelEquations, priors: Array, last: int
+) -> tuple[float, int, LevelEquations, Effects]:
+    """The cost with a step after the run `last`; that run; and the equations and their fit."""
+    more = levels.with_step(last)
+    trial = fit_effects(more.equations, more.kinds, priors)
+    return more.equations.cost(trial.priors), last, more, trial
+
+
 def with_steps(
     levels: LevelEquations, effects: Effects, steps: Sequence[int]
 ) -> tuple[LevelEquations, Effects, Sequence[int]]:
@@ -158,14 +168,11 @@ def with_steps(
     while len(levels.of_runs) >= _FEWEST_RUNS:
         is_offset, cost = levels.kinds == OFFSET, levels.equations.cost(effects.priors)
         no_offsets = np.where(is_offset, 0, effects.priors)
-        trials = []
-        for last in set(
-            map(levels.likeliest_step, (effects, levels.equations.solve(no_offsets)))
-        ):
-            more = levels.with_step(last)
-            trial = fit_effects(more.equations, more.kinds, no_offsets)
-            trials.append((cost - more.equations.cost(trial.priors), last, more, trial))
-        gain, last, more, trial = max(trials)
+        starts = effects, levels.equations.solve(no_offsets)
+        lasts = set(parallel_map(levels.likeliest_step, starts))
+        trials = parallel_map(partial(_trial_step, levels, no_offsets), lasts)
+        trial_cost, last, more, trial = min(trials)
+        gain = cost - trial_cost
         # A step pays for its size and for its position.
         penalty = BELIEVED + np.log(len(levels.of_runs))
         without = np.where(is_offset & (trial.priors[:-1] == 0), 0, effects.priors)

@@ -21,7 +21,7 @@ from potfield_inv.base.threads import parallel_map, slices, worker_count
 from potfield_inv.base.types import Array
 from potfield_inv.estimation.groups import inverse_factors
 from potfield_inv.estimation.variances import belief_in
-from potfield_inv.scattered.layout import WITHIN_A_LINE
+from potfield_inv.scattered.layout import WITHIN_A_LINE, tree_of
 from potfield_inv.scattered.model import Model
 from potfield_inv.scattered.tracks import TrackReadings
 
@@ -69,9 +69,7 @@ def with_misties(
     readings: TrackReadings, model: Model, spacing: float
 ) -> TrackReadings:
     """The readings, with less weight around each significant mis-tie."""
-    tree = scipy.spatial.cKDTree(
-        np.c_[readings.east, readings.north], balanced_tree=False
-    )
+    tree = tree_of(readings.place)
     if not (spacing and len(pairs := _crossovers(readings, tree, spacing))):
         return readings
     away, around = tree.query(tree.data[pairs].mean(1), min(_AROUND, len(readings)))

@@ -221,7 +221,7 @@ class Model:
     def matrices(self, readings: Readings, members: Array) -> Array:
         """For each row of members, their covariance matrix."""
         pairs = Pairs(readings, members)
-        total = np.zeros(pairs.height_sum.shape)
+        total = np.zeros(pairs.offset.shape)
         for part in self._parts:
             which = np.flatnonzero(part.variances)
             for each, kernel in zip(which, part.kernels(pairs, which), strict=True):

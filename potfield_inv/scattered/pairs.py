@@ -45,7 +45,9 @@ class Pairs:
 
     @cached_property
     def height_sum(self) -> Array:
-        return self.of(np.add, self.readings.height)
+        """On a level surface it is one number, which saves a third of a kernel's work."""
+        height = self.readings.height
+        return self.of(np.add, height) if np.ptp(height) else 2 * height.flat[0]
 
     def matrices(self, of_pairs: Array) -> Array:
         """A square matrix for each set, from a value for each pair."""

@@ -19,7 +19,7 @@ from potfield_inv.base.types import Array
 #: A batch of lines takes about this many bytes, so that it stays in cache.
 _BATCH_BYTES = 2**19
 #: Below this many values, starting threads costs more than it saves.
-THREADED_SIZE = 2**20
+THREADED_SIZE = 2**18
 
 _DIRECTIONS = {
     "fft": "FFTW_FORWARD",

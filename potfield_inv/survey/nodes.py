@@ -3,12 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
-import scipy
 
 from potfield_inv.base.threads import worker_count
 from potfield_inv.base.types import Array
 from potfield_inv.io.limits import memory_bytes
-from potfield_inv.scattered.layout import Coverage
+from potfield_inv.scattered.layout import Coverage, tree_of
 
 #: Gridding takes up to this many bytes for each node.
 _BYTES_PER_NODE = 200
@@ -69,8 +68,7 @@ class Nodes:
         is_mapped = np.zeros(east.shape, bool)
         for own in blocks:
             farthest = reach or _REACH * line_spacing(own) + cell
-            tree = scipy.spatial.cKDTree(np.c_[own.real, own.imag], balanced_tree=False)
-            away = tree.query(
+            away = tree_of(own).query(
                 np.stack([east, north], -1),
                 distance_upper_bound=2 * farthest,
                 workers=worker_count(),

@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from synthetic import CELL, as_grid
+from synthetic import CELL, as_grid, fractal, from_lines
 
 import potfield_inv as pfi
+from potfield_inv.fitting import whittle
 from potfield_inv.fitting.fit import fit_grid
 from potfield_inv.fitting.split import Split
 from potfield_inv.grids.checked import check
@@ -56,6 +57,18 @@ def test_the_table_and_its_figure_show_the_layers(grid):
 def test_the_fit_is_the_same_for_every_distance(grid):
     first, second = (pfi.solve_downward(grid, h).spectrum for h in (20, 150))
     assert_allclose(first.layer_power, second.layer_power)
+
+
+@pytest.mark.parametrize("seed", [0, 3])
+@pytest.mark.parametrize("rows_apart", [3, 5])
+def test_the_fit_settles_on_a_grid_made_from_lines(monkeypatch, rows_apart, seed):
+    """The power there spans many decades, and full steps would swing between two models."""
+    (field,) = fractal((121, 140), (0,), depth=100, seed=seed)
+    gridded = from_lines(field, rows_apart)
+    usual = pfi.downward_continuation(gridded, 50, repair=False)
+    monkeypatch.setattr(whittle, "_MOST_ROUNDS", whittle._MOST_ROUNDS + 1)
+    longer = pfi.downward_continuation(gridded, 50, repair=False)
+    assert (longer - usual).std() < 0.001 * (usual - gridded).std()
 
 
 def test_the_adaptive_filter_is_wieners(grid):

@@ -18,7 +18,7 @@ from potfield_inv.grids.sampling import is_large
 
 #: A peak of this many local standard deviations is worth testing. In Gaussian noise, one node
 #: in 26 million reaches it.
-_DEVIATIONS = 5.5
+DEVIATIONS = 5.5
 #: The first pass uses blocks of this many rows and this many columns.
 _BAND, _BLOCK = 32, 16
 #: The mean absolute value of a Gaussian variable, in standard deviations.
@@ -95,7 +95,7 @@ def _first_look(values: Array, band: slice) -> Array:
     # is used.
     around = np.r_[np.inf, means, np.inf]
     usual = np.minimum(means, np.minimum(around[:-2], around[2:]))
-    limit = np.repeat(_DEVIATIONS / _MEAN_SIZE * usual, _BLOCK).astype(rough.dtype)
+    limit = np.repeat(DEVIATIONS / _MEAN_SIZE * usual, _BLOCK).astype(rough.dtype)
     rows, columns_found = np.divmod(np.flatnonzero(rough > limit), rough.shape[1])
     size = rough[rows, columns_found]
     beside = (
@@ -136,5 +136,5 @@ def suspects_in(values: Array) -> tuple[Array, Array]:
     places = np.vstack(parallel_map(look, bands, threaded=is_large(values.shape)))
     groups = [places[part] for part in slices(len(places), _AT_ONCE)]
     contrasts = np.concatenate([[], *parallel_map(partial(_contrasts, values), groups)])
-    order = np.argsort(-contrasts, kind="stable")[: (contrasts > _DEVIATIONS).sum()]
+    order = np.argsort(-contrasts, kind="stable")[: (contrasts > DEVIATIONS).sum()]
     return places[order], contrasts[order]

@@ -16,7 +16,7 @@ from potfield_inv.base.lazy import extra, is_lazy
 from potfield_inv.base.threads import use_workers
 from potfield_inv.base.types import Array
 from potfield_inv.defects.findings import Finding, Mend, random_errors
-from potfield_inv.defects.spike_search import patches, suspects_in
+from potfield_inv.defects.spike_search import DEVIATIONS, patches, suspects_in
 from potfield_inv.defects.spike_shapes import (
     DISCS,
     RADIUS,
@@ -26,6 +26,8 @@ from potfield_inv.defects.spike_shapes import (
 )
 from potfield_inv.defects.tiles import SIDE
 from potfield_inv.defects.whitening import field_model
+from potfield_inv.fitting.imprint import StatedLines
+from potfield_inv.fitting.line_finder import lines_in
 from potfield_inv.fitting.model import SpectrumModel
 from potfield_inv.fitting.split import Split
 from potfield_inv.grids.checked import CheckedGrid
@@ -101,18 +103,19 @@ def _spike(verdict: Verdict, nodes: Array, mended: bool) -> _Spike:
 
 
 def _spikes_among(
-    values: Array, suspects: Array, contrasts: Array, model: SpectrumModel, on_rim: bool
+    values: Array,
+    suspects: Array,
+    contrasts: Array,
+    model: SpectrumModel,
+    texture: float,
+    on_rim: bool,
 ) -> list[_Spike]:
-    """The spikes that are sharper than the texture.
+    """The spikes that are sharper than the texture, which is at least `texture`.
 
     Only the suspects on the outline are tested if `on_rim` is true, and only the others if not.
     """
     chosen = np.isnan(patches(values, suspects, _RIM)).any(axis=(1, 2)) == on_rim
     test, tree = SpikeTest(model), scipy.spatial.cKDTree(suspects)
-    is_sharp = (
-        Split(model).cut_off_wavenumber() * max(model.spacing) > _SHARP_GEOLOGY * np.pi
-    )
-    texture = _LEAST_TEXTURE if is_sharp or model.is_interpolated else 0.0
     verdicts, others = [], 0
     for place, contrast in zip(suspects[chosen], contrasts[chosen], strict=True):
         near = tree.query_ball_point(place, RADIUS + DISCS[-2], p=np.inf)
@@ -135,10 +138,10 @@ def _spikes_among(
     return spikes
 
 
-def _model_without(grid: CheckedGrid, suspects: Array) -> SpectrumModel | None:
-    """The field's spectrum, fitted with the suspects blanked.
+def _background(grid: CheckedGrid, suspects: Array) -> CheckedGrid:
+    """The grid with the suspects blanked.
 
-    On a large grid only one tile, around the first suspect, is fitted, which costs far less.
+    Of a large grid it is only one tile, around the first suspect, which costs far less to fit.
     """
     if grid.values.size > 2 * SIDE**2:
         last = np.maximum(np.subtract(grid.shape, SIDE), 0)
@@ -148,16 +151,28 @@ def _model_without(grid: CheckedGrid, suspects: Array) -> SpectrumModel | None:
     blanked = without(grid, suspects)
     # A strong spike can hide a weaker one beside it.
     hidden, _ = suspects_in(blanked.values)
-    return field_model(without(blanked, hidden))
+    return without(blanked, hidden)
+
+
+def _least_texture(background: CheckedGrid, model: SpectrumModel) -> float:
+    """The contrast that a grid of this kind may reach with no spike."""
+    cut_off = Split(model).cut_off_wavenumber() * max(model.spacing)
+    if cut_off > _SHARP_GEOLOGY * np.pi or model.is_interpolated:
+        return _LEAST_TEXTURE
+    # Noise that lies only on the lines reaches the contrast of a suspect by chance.
+    return DEVIATIONS if lines_in(background, StatedLines()) else 0
 
 
 def _spikes_in(grid: CheckedGrid) -> list[_Spike]:
     suspects, contrasts = suspects_in(grid.values)
-    model = _model_without(grid, suspects) if len(suspects) else None
-    if model is None:
+    if not len(suspects):
         return []
+    background = _background(grid, suspects)
+    if (model := field_model(background)) is None:
+        return []
+    texture = _least_texture(background, model)
     # Gridding leaves steps along the outline, which say nothing of the texture inside.
-    among = partial(_spikes_among, grid.values, suspects, contrasts, model)
+    among = partial(_spikes_among, grid.values, suspects, contrasts, model, texture)
     return among(on_rim=False) + among(on_rim=True)
 
 

@@ -3,7 +3,7 @@ import pytest
 from damage import NOISE, SHAPE, mended_kinds, spikes, survey
 from numpy.testing import assert_array_equal
 from scipy import interpolate
-from synthetic import CELL, ORIGIN, fractal, nodes, ragged
+from synthetic import CELL, ORIGIN, fractal, from_lines, nodes, ragged
 
 import potfield_inv as pfi
 
@@ -78,6 +78,14 @@ def test_on_a_grid_that_was_made_from_lines(width):
     rows = np.arange(SHAPE[0])
     gridded = CLEAN.copy(data=interpolate.CubicSpline(rows[::4], CLEAN[::4])(rows))
     assert left_after_repair(gridded, spikes(SHAPE, PLACES[:2], [300, -200], width)) < 3
+
+
+@pytest.mark.parametrize("rows_apart", [4, 6])
+def test_noise_on_the_lines_of_a_grid_is_not_spikes(rows_apart):
+    gridded = from_lines(survey(seed=4)[0][:-1], rows_apart)
+    assert mended_kinds(pfi.find_defects(gridded)) == []
+    damage = spikes(gridded.shape, [(24, 30), (60, 70)], [30, -100])
+    assert left_after_repair(gridded, damage) < 3 * NOISE
 
 
 def test_bad_nodes_that_lie_near_one_another_are_mended_singly():

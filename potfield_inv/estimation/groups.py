@@ -213,9 +213,8 @@ def grouped_factor(groups: Groups, matrices: Matrices) -> VecchiaFactor:
     def fill(part: slice) -> None:
         own = groups.members[part]
         factors = inverse_factors(matrices(own), own, TARGETS)
-        weights[starts[part.start] : starts[part.stop]] = factors[
-            own[:, -TARGETS:] >= 0
-        ]
+        is_target = own[:, -TARGETS:] >= 0
+        weights[starts[part.start] : starts[part.stop]] = factors[is_target]
 
     parallel_map(fill, slices(len(groups), _BATCH))
     return VecchiaFactor(members, weights)

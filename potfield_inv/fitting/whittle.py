@@ -179,8 +179,9 @@ class _Whittle:
         self, strikes: list[Strike], expected: Array, offsets: bool
     ) -> _Solution:
         """The sizes after a full step of scoring, from a model with the power `expected`."""
-        # Where the model is too weak the cost curves more than Fisher's information says.
-        # Without this factor, a few such cells of little weight would rule the step.
+        # Where the model is too weak, the cost's curvature is about I / P times Fisher's
+        # information. A few such cells of little weight would then rule the step. The step
+        # uses the geometric mean of the two, as the full curvature converges more slowly.
         curvature = np.sqrt(np.maximum(self.measured / expected, 1))
         aim = expected + (self.measured - expected) / curvature
         scale = np.sqrt(self.weights * curvature) / expected
@@ -189,9 +190,8 @@ class _Whittle:
         for row, shape in enumerate(self.shapes, -len(self.shapes)):
             weighted[row] *= offsets or not isinstance(shape, LineOffsets)
         right = weighted @ ((aim - 1) * scale) - self._prices(design, expected)
-        return self._at(
-            strikes, design, non_negative_solve(weighted @ weighted.T, right)
-        )
+        sizes = non_negative_solve(weighted @ weighted.T, right)
+        return self._at(strikes, design, sizes)
 
     def _improved(self, last: _Solution, offsets: bool) -> tuple[_Solution, float]:
         """The model after a step and a line search, and its gain in penalised likelihood."""
@@ -205,9 +205,8 @@ class _Whittle:
         for share in STEP_SHARES:
             strikes = _turned(last.strikes, share * turns)
             design = aim.design if share == 1 else self._design(strikes)
-            trial = self._at(
-                strikes, design, (1 - share) * last.sizes + share * aim.sizes
-            )
+            sizes = (1 - share) * last.sizes + share * aim.sizes
+            trial = self._at(strikes, design, sizes)
             if (gain := before - cost(trial)) > 0:
                 return trial, gain
         return last, 0

@@ -45,7 +45,7 @@ class Pairs:
 
     @cached_property
     def height_sum(self) -> Array:
-        """On a level surface it is one number, which saves a third of a kernel's work."""
+        """On a level surface it is one number, which makes the kernels quicker."""
         height = self.readings.height
         return self.of(np.add, height) if np.ptp(height) else 2 * height.flat[0]
 

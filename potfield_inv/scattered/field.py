@@ -39,8 +39,10 @@ from potfield_inv.spectral.fftw import irfft2, rfft2
 _LEVEL_READINGS, _LEVEL_NUGGET = 400, 1e-3
 #: These fractions of two variances are added to the white noise: the variance of the errors
 #: along the track, and that of sources shallower than the line spacing. Matching the readings
-#: far more closely than the map can be known would only take more iterations.
-_SHARE_OF_TRACK, _SHARE_OF_ALIASED = 1e-5, 2e-4
+#: far more closely than the map can be known would only take more iterations. And real errors
+#: are never as smooth as their kernels: with a smaller first fraction, the solve would explain
+#: the difference by large waves in the field and opposite ones in the errors.
+_SHARE_OF_TRACK, _SHARE_OF_ALIASED = 1e-3, 2e-4
 #: The preconditioner assumes this many times the noise's variance, which speeds convergence.
 _PRECONDITIONER_NOISE = 2
 #: Limits on the RMS residual. The solve aims at the first number times the noise's standard

@@ -19,6 +19,10 @@ def survey(field, seed=0, noise=0.5):
 
 
 @pytest.mark.slow
+# Dykes under two cells deep are aliased, and may be taken for shallower sources in a warning.
+@pytest.mark.filterwarnings(
+    "ignore:Some small anomalies", "ignore:Continuing .* seems to"
+)
 @settings(max_examples=8)
 @given(
     seed=st.integers(0, 999),

@@ -37,7 +37,7 @@ def warn_of_sources(split: Split, alpha: float | str) -> None:
         return
     depth = source_depth(split.model)
     if not split.reaches_sources:
-        outcome = "are not real there"
+        outcome = "may not be real there"
         if not 0 < depth < split.distance:
             return
     elif alpha == ADAPTIVE:

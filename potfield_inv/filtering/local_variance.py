@@ -9,7 +9,7 @@ wavenumbers above that band.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import partial, reduce
 
 import numpy as np
 import scipy
@@ -17,16 +17,18 @@ import scipy
 from potfield_inv.base.numerics import ramp, whole_power
 from potfield_inv.base.types import Array
 from potfield_inv.filtering.local_mean import LocalMean
+from potfield_inv.filtering.operation import product
 from potfield_inv.filtering.passband import Passband
 from potfield_inv.filtering.transform import GridTransform
 from potfield_inv.filtering.wiener import Wiener
 from potfield_inv.fitting.lines import FlightLines
-from potfield_inv.fitting.model import true_cell
+from potfield_inv.fitting.model import SpectrumModel, linearity, true_cell
 from potfield_inv.fitting.resampling import Resampling
 from potfield_inv.fitting.split import Split
 from potfield_inv.grids.checked import CheckedGrid
 from potfield_inv.grids.wavenumbers import Response, Wavenumbers
 from potfield_inv.model.strength import SmoothMap
+from potfield_inv.model.strike import Strike
 from potfield_inv.spectral.filters import pseudo_inverse
 from potfield_inv.spectral.planar import Store
 
@@ -104,6 +106,19 @@ def _noise_band(split: Split) -> Response:
     return partial(high_pass, start)
 
 
+def _notches(model: SpectrumModel) -> list[Response]:
+    """For each set of linear features, a response that stops the waves across their strike.
+
+    Such features have signal at the shortest wavelengths, and it must not count as noise.
+    """
+
+    def notch(strike: Strike, k: Wavenumbers) -> Array:
+        return 1 - float(linearity(strike.aspect)) * strike.aspect * strike.power(k)
+
+    strikes = (each.strike for each in model.rocks)
+    return [partial(notch, each) for each in strikes if linearity(each.aspect)]
+
+
 def _cut_off_cells(split: Split) -> list[float]:
     """The cut-off wavelength, in cells along each axis."""
     spacing = split.model.spacing
@@ -165,8 +180,9 @@ def measure_local_variance(passband: Passband, wiener: Wiener) -> LocalVariance:
         grid, split, partial(passband.filter, _cut_off_band, after=after)
     )
 
-    response = _noise_band(split)
-    multiply = transform.multiplier(response, radial=True)
+    notches = _notches(split.model)
+    response = reduce(product, notches, _noise_band(split))
+    multiply = transform.multiplier(response, radial=not notches)
     short, peak = local_energy(grid, split, partial(transform.filter, multiply))
     short_signal, short_noise = np.divide(split.variances(response), white)
 

@@ -51,6 +51,11 @@ def true_cell(spacing: Spacing, origin: Origin) -> float:
     return min(origin.spacing if isinstance(origin, Resampling) else spacing)
 
 
+def linearity(aspect: Array | float) -> Array:
+    """From 0 to 1: how surely anomalies with this aspect are linear features."""
+    return np.asarray(np.interp(aspect, _LINEAR_ASPECTS, (1, 0)))
+
+
 def sampled(
     k: Wavenumbers, spacing: Spacing, origin: Origin
 ) -> tuple[list[Wavenumbers], Array | float]:
@@ -128,8 +133,8 @@ class SpectrumModel:
 
     @property
     def linearity(self) -> Array:
-        """From 0 to 1: how surely the anomalies of each layer are linear features."""
-        return np.interp(self.aspects, _LINEAR_ASPECTS, (1, 0))
+        """The `linearity` of each layer."""
+        return linearity(self.aspects)
 
     def profile(
         self,

@@ -41,8 +41,8 @@ _GRIDDING_CELLS = 4
 _LAST_BAND = 0.8
 #: A wide, thick body looks like layers as far as `_THICKNESS` / k below its top, where k is
 #: that highest wavenumber. This distance is taken from the depth, but at least `_LEAST_SHARE`
-#: of the depth is kept.
-_THICKNESS, _LEAST_SHARE = 3, 0.3
+#: of the depth is kept, as thin sheets have much the same spectrum over so narrow a band.
+_THICKNESS, _LEAST_SHARE = 3, 0.5
 
 
 def noise_level(fit: Fit, split: Split) -> float:

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from striking import CELL, SHAPE, bodies, dykes
 from synthetic import as_grid, error, from_lines, nodes, ragged
@@ -19,11 +19,8 @@ def survey(field, seed=0, noise=0.5):
 
 
 @pytest.mark.slow
-# Dykes under two cells deep are aliased, and may be taken for shallower sources in a warning.
-@pytest.mark.filterwarnings(
-    "ignore:Some small anomalies", "ignore:Continuing .* seems to"
-)
 @settings(max_examples=8)
+@example(seed=0, depth=170, count=4, angles=(0, 10), outline=lambda grid: grid)
 @given(
     seed=st.integers(0, 999),
     depth=st.floats(170, 450),
@@ -130,3 +127,12 @@ def test_faint_offsets_of_known_lines_stay_in_the_map_and_are_hardly_sharpened()
     )
     assert 0.9 < (result.grid - without.grid).std() / (striped - clean).std() < 1.5
     assert re.search("unsharpened .*stripes .* azimuth 90°", repr(result))
+
+
+@pytest.mark.parametrize("angle", [0, 10, 30])
+def test_shallow_dykes_are_not_beaded(angle):
+    """Their shortest waves would otherwise raise the local noise, in patches along them."""
+    high, low = (dykes(h, angle, 170, 4, 5) + bodies(h, angle, 5) for h in (0, -57))
+    assert error(pfi.downward_continuation(survey(high, 5), 57), low) < 0.12 * error(
+        high, low
+    )

@@ -204,18 +204,28 @@ def measure_local_variance(passband: Passband, wiener: Wiener) -> LocalVariance:
     return LocalVariance(band.with_values(signal), noise, sharpness)
 
 
-def aliased_strength(
-    transform: GridTransform, split: Split, lines: FlightLines
-) -> Array:
-    """The local power of waves two line spacings long across the lines, over the model's.
+def _near_nyquist(lines: FlightLines, k: Wavenumbers) -> Array:
+    """A response that passes waves two line spacings long across the lines."""
+    across = abs(k.components(lines.angle)[1]) / (lines.wavenumber / 2)
+    return 1 / (1 + whole_power((across - 1) / _NYQUIST_BAND, 4))
 
-    It shows where the lines miss detail, as they do over a dyke that runs along them.
+
+def narrow_strength(transform: GridTransform, split: Split) -> Array | float:
+    """The local power of narrow anomalies, over the model's.
+
+    The band at the cut-off misses them, though the filter's errors gather there. They are
+    linear features, and detail that is too fine for the flight lines.
     """
+    responses: list[Response] = []
+    if lines := split.model.lines:
+        responses.append(partial(_near_nyquist, lines))
+    if notches := _notches(split.model):
+        short, others = split.cut_off_wavenumber(), reduce(product, notches)
+        responses.append(lambda k: high_pass(short, k) * (1 - others(k)))
 
-    def response(k: Wavenumbers) -> Array:
-        across = abs(k.components(lines.angle)[1]) / (lines.wavenumber / 2)
-        return 1 / (1 + whole_power((across - 1) / _NYQUIST_BAND, 4))
+    def strength(response: Response) -> Array:
+        run = partial(transform.filter, transform.multiplier(response))
+        energy, _ = local_energy(transform.grid, split, run)
+        return energy.values * (split.model.noise / sum(split.variances(response)))
 
-    run = partial(transform.filter, transform.multiplier(response))
-    energy, _ = local_energy(transform.grid, split, run)
-    return energy.values * (split.model.noise / sum(split.variances(response)))
+    return reduce(np.maximum, map(strength, responses), 0.0)

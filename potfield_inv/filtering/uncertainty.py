@@ -23,7 +23,7 @@ from potfield_inv.extension.periodic import copied, padded_shape
 from potfield_inv.filtering.adaptive import Blend
 from potfield_inv.filtering.edge_errors import EdgeErrors, exposure
 from potfield_inv.filtering.extended import ExtendedGrid
-from potfield_inv.filtering.local_variance import LEVELS, aliased_strength
+from potfield_inv.filtering.local_variance import LEVELS, narrow_strength
 from potfield_inv.grids.checked import CheckedGrid
 from potfield_inv.grids.gridding_record import GriddingRecord
 from potfield_inv.grids.plane import Plane
@@ -75,9 +75,9 @@ def _interior_variance(blend: Blend, response: LevelResponse) -> Array:
     signal_error, noise_error = (
         np.exp(np.interp(local_level.values, levels, part)) for part in logs.T
     )
-    transform, strength = blend.passband.transform, local_variance.signal.values
-    if lines := split.model.lines:
-        strength = np.maximum(strength, aliased_strength(transform, split, lines))
+    transform = blend.passband.transform
+    narrow = narrow_strength(transform, split)
+    strength = np.maximum(local_variance.signal.values, narrow)
     variance = strength * signal_error + local_variance.noise * noise_error
     return local_level.with_values(variance).on_grid(transform.grid.shape)
 

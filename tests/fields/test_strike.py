@@ -136,3 +136,12 @@ def test_shallow_dykes_are_not_beaded(angle):
     assert error(pfi.downward_continuation(survey(high, 5), 57), low) < 0.12 * error(
         high, low
     )
+
+
+@pytest.mark.parametrize("angle", [0, 10])
+def test_the_error_bars_widen_over_strong_dykes(angle):
+    high, low = (dykes(h, angle, 273, 8, 130) + bodies(h, angle, 130) for h in (0, -91))
+    result = pfi.solve_downward(survey(high, 130), 91)
+    scores = (result.grid - low) / result.uncertainty
+    assert (abs(scores) < 2).mean() > 0.93
+    assert scores.std() > 0.4

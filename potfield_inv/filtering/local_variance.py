@@ -210,7 +210,7 @@ def _near_nyquist(lines: FlightLines, k: Wavenumbers) -> Array:
     return 1 / (1 + whole_power((across - 1) / _NYQUIST_BAND, 4))
 
 
-def narrow_strength(transform: GridTransform, split: Split) -> Array | float:
+def narrow_strength(transform: GridTransform, split: Split) -> Array:
     """The local power of narrow anomalies, over the model's.
 
     The band at the cut-off misses them, though the filter's errors gather there. They are
@@ -228,4 +228,4 @@ def narrow_strength(transform: GridTransform, split: Split) -> Array | float:
         energy, _ = local_energy(transform.grid, split, run)
         return energy.values * (split.model.noise / sum(split.variances(response)))
 
-    return reduce(np.maximum, map(strength, responses), 0.0)
+    return np.max(list(map(strength, responses)), axis=0, initial=0)

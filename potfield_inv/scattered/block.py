@@ -16,6 +16,7 @@ from potfield_inv.scattered.estimate import Known
 from potfield_inv.scattered.field import HarmonicField, fit_field
 from potfield_inv.scattered.layout import Coverage, best_turn
 from potfield_inv.scattered.log import Log, combined
+from potfield_inv.scattered.low_passed import in_pass_band
 from potfield_inv.scattered.mesh import MOST_NODES
 from potfield_inv.scattered.plane import less_plane
 from potfield_inv.scattered.readings import Points, Readings
@@ -61,9 +62,11 @@ def _smooth_length(readings: TrackReadings) -> float:
 
 
 def _averaged(readings: Readings, coverage: Coverage) -> Readings:
-    """Block means of the readings, if they lie much closer together than the map needs."""
+    """Means of the readings, if they lie much closer than the map or their filter needs."""
     size = _BLOCK * coverage.spacing
     if isinstance(readings, TrackReadings):
+        if (means := in_pass_band(readings)) is not None:
+            return means
         size = max(size, _smooth_length(readings))
     if len(readings) > _MANY:
         cell = np.sqrt(coverage.area / MOST_NODES)

@@ -29,7 +29,7 @@ from potfield_inv.scattered.layout import Coverage
 from potfield_inv.scattered.levelling import levelled
 from potfield_inv.scattered.likelihood import Fitter
 from potfield_inv.scattered.misties import with_misties
-from potfield_inv.scattered.model import Model
+from potfield_inv.scattered.model import NO_LEVELS, Model
 from potfield_inv.scattered.plane import less_plane, plane_under
 from potfield_inv.scattered.readings import Points, Readings
 from potfield_inv.scattered.strike import with_local_strike
@@ -99,14 +99,18 @@ def _final_model(
     fitter: Fitter,
     coverage: Coverage,
 ) -> Model:
-    """The model with a local variance, for readings with no systematic errors left."""
+    """The model of readings with no systematic errors left, with a local variance."""
     if not anomalies.value.any():
         return model
-    report("Fitting the local amplitude")
     refitted = partial(_refitted, track=model.track, anomalies=anomalies, fitter=fitter)
+    most = _MOST_VARIANCE * anomalies.value.var()
+    if anomalies.reach:
+        # In a low-passed record the shortest waves are mostly noise. A local amplitude would
+        # follow that noise, and then pass it off as rocks.
+        return refitted(replace(model, levels=NO_LEVELS)).within(most)
+    report("Fitting the local amplitude")
     # Until the amplitude may vary, strong anomalies look like errors along the track. So the
     # amplitude is found without those errors.
-    most = _MOST_VARIANCE * anomalies.value.var()
     model = fitter.fit(model.field_alone, anomalies)[0].within(most)
     white = model.factor(anomalies, fitter.groups).whiten(anomalies.value)
     model = with_local_amplitude(model, anomalies.place, white, coverage, refitted)

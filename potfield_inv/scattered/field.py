@@ -71,9 +71,9 @@ class FieldCovariance:
     """
 
     def __init__(self, mesh: Mesh, model: Model, readings: Readings) -> None:
-        self._sampler = Sampler(
-            mesh, model, readings.east, readings.north, readings.height
-        )
+        self._points = len(support := readings.support)
+        place, height = support.ravel(), np.tile(readings.height, self._points)
+        self._sampler = Sampler(mesh, model, place.real, place.imag, height)
         self._columns = mesh.shape[1]
         present = [s for s in model.sources if s.variances.any()]
         powers = parallel_map(lambda s: _power_on(mesh, s, readings.extent), present)
@@ -93,7 +93,7 @@ class FieldCovariance:
 
     def spectrum(self, weights: Array) -> Array:
         """The Fourier transform, at the datum, of the field of these kriging weights."""
-        spread = self._sampler.spectrum(weights)
+        spread = self._sampler.spectrum(np.tile(weights / self._points, self._points))
         single = (self._unit * spread).astype(np.complex64)
 
         def of_sources(sources: tuple[Array, Array]) -> Array:
@@ -104,7 +104,8 @@ class FieldCovariance:
         return self._stationary * spread + self._unit * varying
 
     def apply(self, weights: Array) -> Array:
-        return self._sampler.values(self.spectrum(weights))
+        values = self._sampler.values(self.spectrum(weights))
+        return values.reshape(self._points, -1).mean(0)
 
 
 def _power_on(mesh: Mesh, sources: Sources, extent: float) -> Array:

@@ -37,6 +37,9 @@ _RATIO = DEPTH_RATIO**2
 #: readings: shallower sources cannot be told from noise. The second is the line spacing:
 #: shallower sources would be mapped as beads along the lines.
 _CLOSEST_IN_GAPS, _CLOSEST_IN_SPACINGS = 0.7, 0.3
+#: The same, in reaches of the means of a low-passed record. It is the step between those means.
+#: Shallower sources would put false waves into the filter's stop band.
+_CLOSEST_IN_REACHES = 1.5
 #: The greatest depth of a layer, as a fraction of the survey's extent. A deeper layer shows
 #: only as a constant level.
 _DEEPEST = 0.5
@@ -61,6 +64,7 @@ def _first_guess(anomalies: Readings, coverage: Coverage) -> Model:
     """A starting model like the crust: each layer's variance is proportional to its depth."""
     least = max(
         _CLOSEST_IN_GAPS * neighbour_distance(anomalies.place, 1),
+        _CLOSEST_IN_REACHES * anomalies.reach,
         _CLOSEST_IN_SPACINGS * coverage.spacing,
     )
     most = _DEEPEST * anomalies.extent

@@ -33,7 +33,10 @@ class Sources(Rocks):
     """A set of rocks, as a part of the readings' covariance."""
 
     def kernels(self, pairs: Pairs, which: Array) -> Iterator[Array]:
-        """Each layer's covariance for each pair, as in `Rocks.at_points`."""
+        """Each layer's covariance for each pair, as in `Rocks.at_points`.
+
+        It is a mean over the supports of the two readings.
+        """
         if not len(which):
             return
         rise = pairs.height_sum - 2 * self.layers.datum
@@ -41,7 +44,8 @@ class Sources(Rocks):
             roots = np.sqrt(self.strength.at(pairs.readings.place))
             amplitudes = pairs.of(np.multiply, roots)
         depths = self.layers.depths[which]
-        for kernel in self.strike.covariances(depths, pairs.offset, rise):
+        for each in self.strike.covariances(depths, pairs.offset, rise):
+            kernel = each.mean(0) if len(each) > 1 else each[0]
             yield kernel * amplitudes if self.strength else kernel
 
 
@@ -221,7 +225,7 @@ class Model:
     def matrices(self, readings: Readings, members: Array) -> Array:
         """For each row of members, their covariance matrix."""
         pairs = Pairs(readings, members)
-        total = np.zeros(pairs.offset.shape)
+        total = np.zeros(pairs.offset.shape[1:])
         for part in self._parts:
             which = np.flatnonzero(part.variances)
             for each, kernel in zip(which, part.kernels(pairs, which), strict=True):
@@ -248,9 +252,13 @@ class Model:
         self, place: Array, height: Array, rows: Readings
     ) -> tuple[Array, Array]:
         """The field's variance at each point, and its covariance with a row of readings."""
+        support = rows.support
         parts = (
-            s.at_points((place, height), (rows.place, rows.height))
+            s.at_points((place, height), (other, rows.height))
             for s in self.sources
+            for other in support
         )
-        variance, towards = (np.sum(each, 0) for each in zip(*parts, strict=True))
+        variance, towards = (
+            np.sum(each, 0) / len(support) for each in zip(*parts, strict=True)
+        )
         return variance, towards

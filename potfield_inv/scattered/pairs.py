@@ -41,13 +41,20 @@ class Pairs:
 
     @cached_property
     def offset(self) -> Array:
-        return self.of(np.subtract, self.readings.place)
+        """Between every two points of the two members' supports, along a new first axis."""
+        support = self.readings.support
+        offsets = support.take(self._first, -1)[:, None] - support.take(
+            self._second, -1
+        )
+        return offsets.reshape(-1, *offsets.shape[2:])
 
     @cached_property
     def height_sum(self) -> Array:
         """On a level surface it is one number, which makes the kernels quicker."""
         height = self.readings.height
-        return self.of(np.add, height) if np.ptp(height) else 2 * height.flat[0]
+        if not np.ptp(height):
+            return 2 * height.flat[0]
+        return np.broadcast_to(self.of(np.add, height), self.offset.shape)
 
     def matrices(self, of_pairs: Array) -> Array:
         """A square matrix for each set, from a value for each pair."""

@@ -38,6 +38,16 @@ class Readings:
         """As complex numbers, east + i·north."""
         return self.east + 1j * self.north
 
+    @property
+    def support(self) -> Array:
+        """The places, along a new first axis, over which each reading averages the field."""
+        return self.place[None]
+
+    @property
+    def reach(self) -> float:
+        """The farthest that a reading's support lies from its place."""
+        return float(abs(self.support - self.place).max())
+
     def moved_to(self, place: Array) -> Self:
         return replace(self, east=place.real, north=place.imag)
 

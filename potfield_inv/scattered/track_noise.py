@@ -5,7 +5,8 @@ Their covariance at a delay τ is a sum of Gaussian kernels (a spectral mixture)
     Σ θ·exp(−τ² / 2L²)·cos(2π·f·τ)
 
 with a variance θ for each kernel. The lengths L run from the step between readings to a
-quarter of a line. The frequency f is zero, except in the kernels for a swinging sensor.
+quarter of a line. The frequency f is zero, except in the kernels for a swinging sensor or a
+low-passed record.
 """
 
 from collections.abc import Iterator
@@ -26,6 +27,10 @@ _LONGEST = 1 / 4
 #: between the periods that are tried, which leaves no gap between their spectra; and the range
 #: of those periods, in steps between readings. No period exceeds the longest L.
 _STEADY_PERIODS, _PERIOD_RATIO, _PERIODS_IN_STEPS = 1.5, 1.17, (3, 40)
+#: A low-passed record's noise is strongest near the filter's cut-off. So it gets kernels with
+#: these frequencies, in cycles per step, and with an L in steps at which their spectra overlap.
+#: Without them, shallow layers would imitate that noise.
+_BANDS, _BAND_LENGTH = (1 / 8, 1 / 4, 3 / 8), 2.2
 #: `design` writes a kernel as a sum over Gaussian basis functions. Their centres (knots) lie
 #: this fraction of L apart, and this many are used to each side of a reading. The relative
 #: error is a ten-thousandth.
@@ -52,14 +57,20 @@ class TrackNoise:
         spans = np.repeat([np.ptp(clock) for clock in clocks], list(map(len, clocks)))
         longest = max(_LONGEST * np.median(spans), step)
         count = min(1 + round(np.log(longest / step) / np.log(_RATIO)), _MOST_LENGTHS)
-        return cls(np.geomspace(step, longest, count), *np.zeros((2, count)))
+        bands = np.array(_BANDS if readings.reach else ())
+        lengths = np.r_[
+            np.geomspace(step, longest, count), np.full(len(bands), _BAND_LENGTH * step)
+        ]
+        return cls(
+            lengths, np.r_[np.zeros(count), bands / step], np.zeros(len(lengths))
+        )
 
     def with_swings(self) -> "TrackNoise":
         """With kernels for a swing of any period too."""
         if not len(self.lengths):
             return self
         least, most = np.multiply(_PERIODS_IN_STEPS, self.lengths[0])
-        most = min(most, self.lengths[-1])
+        most = min(most, self.lengths.max())
         periods = np.exp(np.arange(np.log(least), np.log(most), np.log(_PERIOD_RATIO)))
         return TrackNoise(
             np.r_[self.lengths, _STEADY_PERIODS * periods],

@@ -48,6 +48,15 @@ class TrackReadings(Readings):
     #: Seconds if the times are known, and otherwise metres. The errors along the track are a
     #: function of this clock. Tracks whose errors are independent lie far apart on the clock.
     clock: Array
+    #: A reading is the mean of the field at its place, and this far to each side of it, as
+    #: east + i·north. It is zero except in a low-passed record.
+    arm: Array
+
+    @property
+    def support(self) -> Array:
+        if not self.arm.any():
+            return super().support
+        return self.place + np.multiply.outer([-1, 0, 1], self.arm)
 
     @property
     def direction(self) -> complex:
@@ -119,7 +128,8 @@ def _turning(place: Array, reach: float) -> Array:
     first = np.searchsorted(gone, gone - reach)
     last = np.searchsorted(gone, gone + reach, "right") - 1
     length = gone[last] - gone[first]
-    return (length - abs(path[last] - path[first])).clip(0) / (length + TINY)
+    # Rounding errors must come out as zero, or a huge variance could be fitted to them.
+    return np.round((length - abs(path[last] - path[first])) / (length + TINY), 6)
 
 
 def on_tracks(
@@ -136,7 +146,7 @@ def on_tracks(
     """
     place = readings.place
     distance, along, clock, turning = np.zeros((4, len(run)))
-    heading, course = np.zeros((2, len(run)), complex)
+    heading, course, arm = np.zeros((3, len(run)), complex)
     for index in runs(run):
         heading[index] = _headings(place[index])
         course[index] = heading[index].mean()
@@ -156,6 +166,7 @@ def on_tracks(
         course=course,
         turning=turning,
         clock=clock,
+        arm=arm,
     )
 
 

@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from potfield_inv.base.types import Array
 from potfield_inv.scattered.field import HarmonicField, refitted
 from potfield_inv.scattered.folds import FOLDS, folds
@@ -14,7 +16,8 @@ def left_out(field: HarmonicField) -> tuple[Readings, Array]:
     is_out = folds(fitted.anomalies) == FOLDS // 2
     out = fitted.anomalies.take(is_out)
     rest = refitted(field, fitted.anomalies.take(~is_out))
-    misfit = out.value - rest.anomaly(out.east, out.north, out.height)
+    predicted = [rest.anomaly(p.real, p.imag, out.height) for p in out.support]
+    misfit = out.value - np.mean(predicted, 0)
     height = out.height + fitted.ground.at(out.place)
     value = out.value + fitted.regional.at(out.north, out.east)
     return replace(out, height=height, value=value), misfit

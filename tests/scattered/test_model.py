@@ -12,7 +12,7 @@ from potfield_inv.grids.plane import Plane
 from potfield_inv.model.layers import Layers
 from potfield_inv.model.strength import SmoothMap
 from potfield_inv.scattered.estimate import Estimate
-from potfield_inv.scattered.field import krige
+from potfield_inv.scattered.field import FieldCovariance, krige
 from potfield_inv.scattered.heights import FLAT
 from potfield_inv.scattered.layout import Coverage
 from potfield_inv.scattered.likelihood import Fitter
@@ -126,6 +126,28 @@ def test_the_fast_solver_agrees_with_dense_linear_algebra(seed):
     assert np.std(found - expected) < 0.02 * expected.std()
     expected = along_track @ weights
     assert np.std(field.track_errors(readings.clock) - expected) < 0.2 * expected.std()
+
+
+def test_readings_that_are_means_have_the_covariance_of_means():
+    rng = np.random.default_rng(0)
+    readings = winding(rng)
+    readings = replace(readings, arm=readings.heading * rng.uniform(0, 150, 300))
+    places = readings.place + np.outer([-1, 0, 1], readings.arm)
+    points = places.ravel(), np.tile(readings.height, 3)
+    even = SmoothMap(np.ones((1, 1)))
+    expected = dipole_covariance(points, points, even).reshape(3, 300, 3, 300)
+    among = MODEL.among(readings) - np.diag(NOISE.at(readings))
+    assert_allclose(among, expected.mean((0, 2)), atol=0.02)
+
+    rows = readings.take(np.tile(np.arange(300), (300, 1)))
+    towards = MODEL.at_points(readings.place, readings.height, rows)[1]
+    assert_allclose(towards, expected[1].mean(1), atol=0.02)
+
+    mesh = mesh_for(readings, MODEL, Coverage.of(readings.place), None)
+    weights = np.linalg.solve(MODEL.among(readings), among[0])
+    found = FieldCovariance(mesh, MODEL, readings).apply(weights)
+    # The mesh gives more power to waves that are longer than the survey, which adds a level.
+    assert np.std(found - among @ weights) < 0.02 * np.std(among @ weights)
 
 
 def test_the_fit_finds_the_layers_that_made_the_readings():

@@ -1,0 +1,131 @@
+"""Records that were low-pass filtered along the track, as those of a moving gravimeter are.
+
+The filter took the short waves out of the field as well as out of the noise. Read as values at
+points, such a record shows no shallow rocks along the lines. The differences that those rocks
+make between the lines would then be removed as errors.
+
+So the filter's stop band is found, and the record is sampled no more finely than that band
+requires. Each sample is the mean of three readings, and the model takes the same mean of the
+field. That mean hides most of the stop band, so the filter's own shape is not needed.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import scipy
+
+from potfield_inv.base.numerics import TINY
+from potfield_inv.base.types import Array
+from potfield_inv.scattered.layout import nearest
+from potfield_inv.scattered.tracks import TrackReadings, usual_step
+
+#: The ratio between the frequencies that are compared. A filter closes over about this range.
+_RATIO = 1.5
+#: In the stop band, the natural logarithm of the variance has fallen by this much more than
+#: an exponential decay allows. The spectra of rocks stay under it, even on a few short lines.
+_CLIFF = 2.5
+#: The stop band starts where the fall first has this share of its greatest value. Some filters
+#: go on falling just as steeply, so the place of the greatest value would be a matter of chance.
+_NEARLY_STEEPEST = 0.85
+#: The stop band starts at least this many steps of frequency from zero. Any nearer, the main
+#: lobe of the taper would look like a filter.
+_LEAST_STEPS = 6
+#: The least wavelength of the stop band's edge, in metres. No moving gravimeter resolves
+#: less. At shorter wavelengths, a cliff is more likely the flank of a sensor's swing.
+_LEAST_WAVELENGTH = 1000
+#: The spectrum is sampled this many times more finely than it is resolved, and is measured on
+#: about this many stretches of the record at most.
+_OVERSAMPLING, _MOST_STRETCHES = 4, 50
+#: The outer two of a mean's three readings lie this share of the step between the means from
+#: the middle one. The mean then passes at most a ninth of the power in the first octave of the
+#: stop band.
+_ARM = 2 / 3
+#: Lines that lie over this many wavelengths of the stop band's edge apart share no anomalies
+#: near that wavelength. Nothing then tells the noise from the rocks, and both stay in the map.
+_FARTHEST = 2
+#: A step between readings that is over this many times the usual step is a gap in the record.
+_GAP = 3
+#: The means lie at least this many readings apart. A coarser record hardly shows its stop band.
+_LEAST_STRIDE = 2
+
+
+def _variance_above(stretches: list[Array], length: int) -> tuple[Array, Array]:
+    """Frequencies in cycles per reading, and ln V: the log variance above each of them.
+
+    The method is Welch's, on segments of this `length`. It is applied to the differences of the
+    readings, as their flatter spectrum leaks less into the stop band.
+    """
+    long = [values for values in stretches if len(values) > length]
+    padded = _OVERSAMPLING * length
+    power = sum(
+        scipy.signal.welch(np.diff(values), nperseg=length, nfft=padded)[1][1:]
+        for values in long[:: 1 + len(long) // _MOST_STRETCHES]
+    )
+    frequency = np.fft.rfftfreq(padded)[1:]
+    power = power / np.sin(np.pi * frequency) ** 2
+    return frequency, np.log(np.cumsum(power[::-1])[::-1] + TINY)
+
+
+def _stop_band(stretches: list[Array], highest: float) -> float | None:
+    """The frequency at which a stop band starts, if one does so below the `highest`.
+
+    For sources at any depths, ln V falls at most about linearly with the frequency f. So its
+    fall from f / r to f is at most about r times its fall from f / r² to f / r. A filter
+    clearly exceeds that. Its stop band starts where the fall is about at its steepest.
+    """
+    lengths = list(map(len, stretches))
+    length = int(np.quantile(np.repeat(lengths, lengths), 1 / 4)) - 1
+    if highest * length <= _LEAST_STEPS:
+        return None
+    frequency, above = _variance_above(stretches, length)
+    tried = frequency[(frequency * length >= _LEAST_STEPS) & (frequency < highest)]
+    low, middle, high = (
+        np.interp(tried / _RATIO**n, frequency, above) for n in (2, 1, 0)
+    )
+    fall = middle - high
+    if not (fall - _RATIO * (low - middle) > _CLIFF).any():
+        return None
+    return float(tried[np.argmax(fall > _NEARLY_STEEPEST * fall.max())])
+
+
+def _triples(stretch: Array, stride: float) -> Array:
+    """A column of three indices for each mean. At each end the three are one reading."""
+    last = len(stretch) - 1
+    middle = np.linspace(0, last, 1 + int(np.ceil(last / stride))).round().astype(int)
+    arm = np.minimum(round(_ARM * stride), np.minimum(middle, last - middle))
+    return stretch[middle + np.outer([-1, 0, 1], arm)]
+
+
+def _between_runs(readings: TrackReadings) -> float:
+    """The usual distance from a run to the next, as measured from the odd runs to the even."""
+    is_odd = readings.run % 2 == 1
+    if not is_odd.any():
+        return np.inf
+    distances, _ = nearest(readings.place[~is_odd], readings.place[is_odd])
+    return float(np.median(distances))
+
+
+def in_pass_band(readings: TrackReadings) -> TrackReadings | None:
+    """Means at the Nyquist step of a low-passed record.
+
+    The result is None if the record has no stop band, or if its lines cannot be compared.
+    """
+    order = np.lexsort((readings.distance, readings.run))
+    steps = np.diff(readings.distance[order])
+    step = usual_step(steps)
+    is_break = (np.diff(readings.run[order]) > 0) | (steps > _GAP * step)
+    stretches = np.split(order, np.flatnonzero(is_break) + 1)
+    highest = min(step / _LEAST_WAVELENGTH, 1 / (2 * _LEAST_STRIDE))
+    stop = _stop_band([readings.value[own] for own in stretches], highest)
+    if stop is None:
+        return None
+    three = np.hstack([_triples(own, 1 / (2 * stop)) for own in stretches])
+    before, middle, after = map(readings.take, three)
+    if _between_runs(middle) > _FARTHEST * step / stop:
+        return None
+    return replace(
+        middle,
+        value=readings.value[three].mean(0),
+        height=readings.height[three].mean(0),
+        arm=(after.place - before.place) / 2,
+    )

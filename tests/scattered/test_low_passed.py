@@ -1,0 +1,100 @@
+"""Airborne gravity, whose field and noise were both low-pass filtered along the lines."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import fft
+
+import potfield_inv as pfi
+from potfield_inv.scattered.low_passed import in_pass_band
+from potfield_inv.scattered.readings import Readings
+from potfield_inv.scattered.tracks import on_tracks
+
+STEP, WORLD, ROWS, COLUMNS = 125, 640, 200, 400
+NORTH, EAST = STEP * np.indices((ROWS, COLUMNS))
+ALONG = fft.rfftfreq(WORLD, STEP)
+RADIAL = np.hypot(ALONG, fft.fftfreq(WORLD, STEP)[:, None])
+
+
+def on_map(spectrum):
+    return fft.irfft2(spectrum)[:ROWS, :COLUMNS]
+
+
+def gravity(seed, depth, size, noise, cut_off=6000):
+    """A fractal field, and its record with Butterworth's filter along each row."""
+    field, white = fft.rfft2(np.random.default_rng(seed).normal(size=(2, WORLD, WORLD)))
+    field *= (RADIAL + 2e-5) ** -1.6 * np.exp(-2 * np.pi * RADIAL * depth)
+    field *= size / on_map(field).std()
+    passed = 1 / (1 + (ALONG * cut_off) ** 12)
+    # The noise comes from differentiating the aircraft's height, so it grows with frequency.
+    errors = on_map(white * passed * (0.3 + ALONG * cut_off))
+    return on_map(field), on_map(field * passed), noise * errors / errors.std()
+
+
+def flown(values, spacing):
+    """The coordinates, the values and the line numbers of every reading."""
+    rows = np.s_[:: spacing // STEP]
+    east, north = EAST[rows].ravel(), NORTH[rows].ravel()
+    return (east, north, 0 * east), values[rows].ravel(), north // spacing
+
+
+def means_of(values, spacing=2000):
+    where, values, line = flown(values, spacing)
+    readings = Readings(*where, values, np.ones(len(line)))
+    return in_pass_band(on_tracks(readings, line, 0 * line, spacing))
+
+
+@settings(max_examples=15)
+@given(st.integers(0, 999), st.floats(300, 3000), st.floats(2000, 6000))
+def test_the_stop_band_is_found_only_in_a_filtered_record(seed, depth, cut_off):
+    field, filtered, noise = gravity(seed, depth, 10, 2, cut_off)
+    means = means_of(filtered + noise)
+    step = np.diff(means.east[means.run == 0]).mean()
+    assert cut_off / 4 < step < cut_off / 2
+    assert means_of(field) is None
+
+
+def test_lines_that_cannot_be_compared_are_left_as_they_are():
+    _, filtered, noise = gravity(0, 1000, 15, 1.5)
+    assert means_of(filtered + noise, 12_000) is None
+    assert means_of(filtered + noise, ROWS * STEP) is None
+
+
+def misses(field, record, spacing):
+    """The map's errors on the lines, and its standard errors there."""
+    where, values, line = flown(record, spacing)
+    gridder = pfi.SpectralGridder().fit(where, values, lines=line)
+    wrong = gridder.predict(where) - flown(field, spacing)[1]
+    return wrong - wrong.mean(), gridder.uncertainty(where)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [0, 1])
+def test_shallow_rocks_are_not_removed_as_noise(seed):
+    field, filtered, noise = gravity(seed, 1000, 20, 1)
+    wrong, bars = misses(field, filtered + noise, 1500)
+    # With no ties, some detail between the lines cannot be told from noise.
+    assert wrong.std() < 1.25 * np.std(filtered + noise - field)
+    assert np.mean(abs(wrong) < 2 * bars) > 0.9
+
+
+@pytest.mark.slow
+def test_the_noise_over_deep_rocks_is_removed():
+    field, filtered, noise = gravity(0, 3000, 10, 2)
+    wrong, bars = misses(field, filtered + noise, 1500)
+    assert wrong.std() < 0.5 * noise.std()
+    assert np.mean(abs(wrong) < 2 * bars) > 0.9
+
+
+@pytest.mark.slow
+def test_repeated_passes_are_as_good_as_their_mean():
+    ratios, east, line = [], np.tile(EAST[0], 5), np.repeat(np.arange(5), COLUMNS)
+    for seed in range(6):
+        _, filtered, noise = gravity(seed, 400, 20, 1.5)
+        where = east, np.random.default_rng(seed).normal(0, 5, 5)[line], 0 * east
+        values = (filtered[0] + noise[:5]).ravel()
+        gridder = pfi.SpectralGridder().fit(where, values, lines=line)
+        wrong = gridder.predict((EAST[0], NORTH[0], 0)) - filtered[0]
+        ratios.append(wrong.std() / noise[:5].mean(0).std())
+    assert np.mean(ratios) < 1.1

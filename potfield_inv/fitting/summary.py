@@ -125,11 +125,14 @@ def source_depth(model: SpectrumModel) -> float:
 
 
 def _visible_layers(fit: Fit) -> tuple[Array, Array]:
-    """Whether each layer shows in the spectrum, and its power on each ring."""
+    """The depths that show in the spectrum, and their power on each ring, for all strikes."""
     model, rings = fit.model, fit.periodogram.rings
-    powers = (layer_powers(model.depths, rings.radial) * model.strengths).T
+    depths, index = np.unique(model.depths, return_inverse=True)
+    strengths = np.bincount(index, model.strengths)
+    powers = (layer_powers(depths, rings.radial) * strengths).T
     total = powers.sum(0) + _ring_means(Split(model), rings.radial)[1] + TINY
-    return (powers / total).max(1, initial=0) > _SHOWS, powers
+    shows = (powers / total).max(1, initial=0) > _SHOWS
+    return depths[shows], powers[shows]
 
 
 def spectrum_table(grid: CheckedGrid, fit: Fit, split: Split) -> xr.Dataset:
@@ -138,7 +141,7 @@ def spectrum_table(grid: CheckedGrid, fit: Fit, split: Split) -> xr.Dataset:
     area = grid.spacing[0] * grid.spacing[1]
     units = {"units": f"({grid.units})^2 m^2"} if grid.units else {}
     signal, noise = _ring_means(split, rings.radial)
-    shows, layers = _visible_layers(fit)
+    layer_depths, layers = _visible_layers(fit)
     depth, slope = power_law(fit, split)
     attrs: dict[str, Any] = {
         "noise_level": noise_level(fit, split),
@@ -153,12 +156,12 @@ def spectrum_table(grid: CheckedGrid, fit: Fit, split: Split) -> xr.Dataset:
             "signal": ("wavenumber", area * signal, units),
             "noise": ("wavenumber", area * noise, units),
             "count": ("wavenumber", rings.count),
-            "layer_power": (("layer", "wavenumber"), area * layers[shows], units),
+            "layer_power": (("layer", "wavenumber"), area * layers, units),
         },
         {
             "wavenumber": ("wavenumber", rings.radial, {"units": "rad/m"}),
             "wavelength": ("wavenumber", 2 * np.pi / rings.radial, {"units": "m"}),
-            "layer_depth": ("layer", model.depths[shows], {"units": "m"}),
+            "layer_depth": ("layer", layer_depths, {"units": "m"}),
         },
         attrs,
     )

@@ -25,7 +25,7 @@ _RATIO = 1.5
 #: an exponential decay allows. The spectra of rocks stay under it, even on a few short lines.
 _CLIFF = 2.5
 #: The stop band starts where the fall first has this share of its greatest value. Some filters
-#: go on falling just as steeply, so the place of the greatest value would be a matter of chance.
+#: go on falling just as steeply, so the greatest value could lie anywhere in that band.
 _NEARLY_STEEPEST = 0.85
 #: The stop band starts at least this many steps of frequency from zero. Any nearer, the main
 #: lobe of the taper would look like a filter.

@@ -29,8 +29,8 @@ _LONGEST = 1 / 4
 _STEADY_PERIODS, _PERIOD_RATIO, _PERIODS_IN_STEPS = 1.5, 1.17, (3, 40)
 #: A low-passed record's noise is strongest near the filter's cut-off. So it gets kernels with
 #: these frequencies, in cycles per step, and with an L in steps at which their spectra overlap.
-#: Without them, shallow layers would imitate that noise.
-_BANDS, _BAND_LENGTH = (1 / 8, 1 / 4, 3 / 8), 2.2
+#: Without them, shallow layers would imitate that noise. A lower band would imitate rocks.
+_BANDS, _BAND_LENGTH = (1 / 4, 3 / 8), 2.2
 #: `design` writes a kernel as a sum over Gaussian basis functions. Their centres (knots) lie
 #: this fraction of L apart, and this many are used to each side of a reading. The relative
 #: error is a ten-thousandth.

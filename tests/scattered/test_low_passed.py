@@ -74,8 +74,7 @@ def misses(field, record, spacing):
 def test_shallow_rocks_are_not_removed_as_noise(seed):
     field, filtered, noise = gravity(seed, 1000, 20, 1)
     wrong, bars = misses(field, filtered + noise, 1500)
-    # With no ties, some detail between the lines cannot be told from noise.
-    assert wrong.std() < 1.25 * np.std(filtered + noise - field)
+    assert wrong.std() < 1.15 * np.std(filtered + noise - field)
     assert np.mean(abs(wrong) < 2 * bars) > 0.9
 
 

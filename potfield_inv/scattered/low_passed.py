@@ -16,6 +16,7 @@ import scipy
 
 from potfield_inv.base.numerics import TINY
 from potfield_inv.base.types import Array
+from potfield_inv.model.layers import Layers
 from potfield_inv.scattered.layout import nearest
 from potfield_inv.scattered.tracks import TrackReadings, usual_step
 
@@ -103,6 +104,17 @@ def _between_runs(readings: TrackReadings) -> float:
         return np.inf
     distances, _ = nearest(readings.place[~is_odd], readings.place[is_odd])
     return float(np.median(distances))
+
+
+def variance_in_stop_band(layers: Layers, reach: float, height: Array) -> Array:
+    """The variance of the waves that a filter took from the field, if its means have a `reach`.
+
+    No reading shows those waves, so they are extrapolated from the last octave that passed. In
+    the crust, the variance above a wavenumber k falls about as 1 / k². So the stop band holds a
+    third as much as that octave.
+    """
+    nyquist = np.pi * _ARM / reach
+    return layers.variance_above(np.array(nyquist / 2), height.clip(layers.datum)) / 3
 
 
 def in_pass_band(readings: TrackReadings) -> TrackReadings | None:

@@ -46,7 +46,7 @@ class Readings:
     @property
     def reach(self) -> float:
         """The farthest that a reading's support lies from its place."""
-        return float(abs(self.support - self.place).max())
+        return 0
 
     def moved_to(self, place: Array) -> Self:
         return replace(self, east=place.real, north=place.imag)

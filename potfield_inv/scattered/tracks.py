@@ -59,6 +59,10 @@ class TrackReadings(Readings):
         return self.place + np.multiply.outer([-1, 0, 1], self.arm)
 
     @property
+    def reach(self) -> float:
+        return float(abs(self.arm).max())
+
+    @property
     def direction(self) -> complex:
         """The mean axis of the lines, as a unit east + i·north. Opposite headings agree."""
         return complex(np.exp(0.5j * np.angle(np.sum(self.heading**2))))

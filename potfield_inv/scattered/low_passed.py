@@ -71,8 +71,10 @@ def _stop_band(stretches: list[Array], highest: float) -> float | None:
     """The frequency at which a stop band starts, if one does so below the `highest`.
 
     For sources at any depths, ln V falls at most about linearly with the frequency f. So its
-    fall from f / r to f is at most about r times its fall from f / r² to f / r. A filter
-    clearly exceeds that. Its stop band starts where the fall is about at its steepest.
+    fall from f / r to f is at most about r times its fall from f / r² to f / r. A sharp
+    filter clearly exceeds that, straight after a gentle fall. Its stop band starts where the
+    fall is about at its steepest. A gradual filter has no such band, and needs none, as the
+    layers can follow it.
     """
     lengths = list(map(len, stretches))
     length = int(np.quantile(np.repeat(lengths, lengths), 1 / 4)) - 1
@@ -83,8 +85,8 @@ def _stop_band(stretches: list[Array], highest: float) -> float | None:
     low, middle, high = (
         np.interp(tried / _RATIO**n, frequency, above) for n in (2, 1, 0)
     )
-    fall = middle - high
-    if not (fall - _RATIO * (low - middle) > _CLIFF).any():
+    before, fall = low - middle, middle - high
+    if not ((fall - _RATIO * before > _CLIFF) & (before < _CLIFF)).any():
         return None
     return float(tried[np.argmax(fall > _NEARLY_STEEPEST * fall.max())])
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import fft
+from scipy import fft, ndimage
 
 import potfield_inv as pfi
 from potfield_inv.scattered.low_passed import in_pass_band
@@ -53,6 +53,11 @@ def test_the_stop_band_is_found_only_in_a_filtered_record(seed, depth, cut_off):
     step = np.diff(means.east[means.run == 0]).mean()
     assert cut_off / 4 < step < cut_off / 2
     assert means_of(field) is None
+
+
+def test_a_gradual_filter_has_no_stop_band():
+    white = np.random.default_rng(0).normal(size=(ROWS, COLUMNS))
+    assert means_of(ndimage.gaussian_filter1d(white, 8, truncate=8)) is None
 
 
 def test_lines_that_cannot_be_compared_are_left_as_they_are():

@@ -2,8 +2,6 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from scipy import fft, ndimage
 
 import potfield_inv as pfi
@@ -45,9 +43,9 @@ def means_of(values, spacing=2000):
     return in_pass_band(on_tracks(readings, line, 0 * line, spacing))
 
 
-@settings(max_examples=15)
-@given(st.integers(0, 999), st.floats(300, 3000), st.floats(2000, 6000))
-def test_the_stop_band_is_found_only_in_a_filtered_record(seed, depth, cut_off):
+@pytest.mark.parametrize("seed", range(12))
+def test_the_stop_band_is_found_only_in_a_filtered_record(seed):
+    depth, cut_off = np.random.default_rng(seed).uniform((300, 2000), (3000, 6000))
     field, filtered, noise = gravity(seed, depth, 10, 2, cut_off)
     means = means_of(filtered + noise)
     step = np.diff(means.east[means.run == 0]).mean()

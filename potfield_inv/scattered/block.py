@@ -50,7 +50,7 @@ def _smooth_length(readings: TrackReadings) -> float:
     Closer readings add nothing. Those of a low-passed record would only make the fit follow
     the shape of the filter.
     """
-    order = np.lexsort((readings.distance, readings.run))
+    order = readings.order_along_runs()
     value, run = readings.value[order], readings.run[order]
     stride, most = 1, _SMOOTH * value.std()
     while True:

@@ -23,7 +23,7 @@ from potfield_inv.scattered.tracks import TrackReadings, usual_step
 #: The ratio between the frequencies that are compared. A filter closes over about this range.
 _RATIO = 1.5
 #: In the stop band, the natural logarithm of the variance has fallen by this much more than
-#: an exponential decay allows. The spectra of rocks stay under it, even on a few short lines.
+#: an exponential decay allows. The spectra of rocks seldom reach it.
 _CLIFF = 2.5
 #: The stop band starts where the fall first has this share of its greatest value. Some filters
 #: go on falling just as steeply, so the greatest value could lie anywhere in that band.
@@ -124,7 +124,7 @@ def in_pass_band(readings: TrackReadings) -> TrackReadings | None:
 
     The result is None if the record has no stop band, or if its lines cannot be compared.
     """
-    order = np.lexsort((readings.distance, readings.run))
+    order = readings.order_along_runs()
     steps = np.diff(readings.distance[order])
     step = usual_step(steps)
     is_break = (np.diff(readings.run[order]) > 0) | (steps > _GAP * step)

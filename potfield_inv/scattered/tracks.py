@@ -67,6 +67,10 @@ class TrackReadings(Readings):
         """The mean axis of the lines, as a unit east + i·north. Opposite headings agree."""
         return complex(np.exp(0.5j * np.angle(np.sum(self.heading**2))))
 
+    def order_along_runs(self) -> Array:
+        """The indices of the readings, run by run and along each run."""
+        return np.lexsort((self.distance, self.run))
+
     def _blocks(self, size: float) -> list[Array]:
         """The blocks are sections of a run, about `size` long.
 

@@ -44,7 +44,7 @@ def _block_size(readings: Readings, model: Model) -> float:
     """The length in metres over which readings can be replaced by one mean at their middle."""
     size = min(_BLOCK * model.depth, readings.extent / sum(_NEIGHBOURS))
     if isinstance(readings, TrackReadings) and model.track.variances.any():
-        order = np.lexsort((readings.distance, readings.run))
+        order = readings.order_along_runs()
         speed = usual_step(np.diff(readings.distance[order])) / usual_step(
             np.diff(readings.clock[order])
         )

@@ -53,7 +53,7 @@ def test_several_swarms_are_found_and_sharpened(angles):
     assert error(result.grid, low) < 0.15 * error(high, low)
     assert result.noise_level == pytest.approx(0.5, rel=0.1)
     assert result.residual.std() < 0.6
-    assert (np.diff(pfi.radial_spectrum(survey(high)).layer_depth) > 0).all()
+    assert np.diff(pfi.radial_spectrum(survey(high)).layer_depth).min() > 0
     found = np.array([each.strike.angle for each in result._fit.model.rocks[1:]])
     for angle in np.radians(angles):
         assert abs(np.sin(found - angle)).min() < 0.05

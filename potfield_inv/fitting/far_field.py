@@ -267,6 +267,9 @@ def fit_far_field(blocks: Blocks, noise: float, source: Source) -> FarField | No
             pooled(found.score_variance * variances) + TINY
         )
         variances = variances * ratio
+        # The data hardly limit a source beyond their outline, so it could grow into a huge
+        # false anomaly there. Each source's peak levels off at about the range of the data.
+        variances /= 1 + variances / np.ptp(data) ** 2
         error_before, found = found.level_error, solve(variances)
         pace = min(found.level_error / error_before, 1)
         at_best = found.level_error / even_error * pace ** (_ROUNDS - done)

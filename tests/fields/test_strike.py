@@ -21,6 +21,7 @@ def survey(field, seed=0, noise=0.5):
 @pytest.mark.slow
 @settings(max_examples=8)
 @example(seed=0, depth=170, count=4, angles=(0, 10), outline=lambda grid: grid)
+@example(seed=130, depth=273, count=8, angles=(0, 10), outline=ragged)
 @given(
     seed=st.integers(0, 999),
     depth=st.floats(170, 450),
@@ -139,10 +140,12 @@ def test_shallow_dykes_are_not_beaded(angle):
     )
 
 
+@pytest.mark.parametrize("outline", [lambda grid: grid, ragged])
 @pytest.mark.parametrize("angle", [0, 10])
-def test_the_error_bars_widen_over_strong_dykes(angle):
+def test_the_error_bars_widen_over_strong_dykes(angle, outline):
     high, low = (dykes(h, angle, 273, 8, 130) + bodies(h, angle, 130) for h in (0, -91))
-    result = pfi.solve_downward(survey(high, 130), 91)
-    scores = (result.grid - low) / result.uncertainty
+    result = pfi.solve_downward(outline(survey(high, 130)), 91)
+    scores = ((result.grid - low) / result.uncertainty).to_series().dropna()
     assert (abs(scores) < 2).mean() > 0.93
+    assert abs(scores).max() < 6
     assert scores.std() > 0.4

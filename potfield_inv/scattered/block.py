@@ -16,7 +16,7 @@ from potfield_inv.scattered.estimate import Known
 from potfield_inv.scattered.field import HarmonicField, fit_field
 from potfield_inv.scattered.layout import Coverage, best_turn
 from potfield_inv.scattered.log import Log, combined
-from potfield_inv.scattered.low_passed import in_pass_band
+from potfield_inv.scattered.low_passed import LowPassed
 from potfield_inv.scattered.mesh import MOST_NODES
 from potfield_inv.scattered.plane import less_plane
 from potfield_inv.scattered.readings import Points, Readings
@@ -62,11 +62,9 @@ def _smooth_length(readings: TrackReadings) -> float:
 
 
 def _averaged(readings: Readings, coverage: Coverage) -> Readings:
-    """Means of the readings, if they lie much closer than the map or their filter needs."""
+    """Means of the readings, if they lie much closer than the map needs."""
     size = _BLOCK * coverage.spacing
     if isinstance(readings, TrackReadings):
-        if (means := in_pass_band(readings)) is not None:
-            return means
         size = max(size, _smooth_length(readings))
     if len(readings) > _MANY:
         cell = np.sqrt(coverage.area / MOST_NODES)
@@ -96,6 +94,8 @@ class Block:
     #: Which of the given readings were used, and those readings in the block's frame.
     used: Array
     readings: Readings
+    #: A low-passed record whose noise had to stay in the field.
+    undecided: LowPassed | None
 
     @classmethod
     def fit(cls, readings: Readings, log: Log | None, known: Known) -> "Block":
@@ -107,14 +107,19 @@ class Block:
             used, run = without_wild(readings, run, log.times is not None)
         turn = best_turn(readings.place[used])
         readings = readings.take(used).turned(turn)
-        coverage = Coverage.of(readings.place)
+        coverage, record = Coverage.of(readings.place), None
         if log:
             log, first = log.take(used), np.unique(run, return_index=True)[1]
             platform = combined(0 * run, *log.groups.T)
             readings = on_tracks(readings, run, platform, coverage.spacing, log.times)
             known = replace(known, labels=_labels(readings, log.groups[first]))
+            record = LowPassed.found_in(readings)
+        if record and not record.is_alone:
+            field = fit_field(record.means, known, coverage)
+            return cls(turn, field, used, readings, None)
+        known = replace(known, shows_track_noise=not record)
         field = fit_field(_averaged(readings, coverage), known, coverage)
-        return cls(turn, field, used, readings)
+        return cls(turn, field, used, readings, record)
 
     def own_points(self, east: Array, north: Array, height: Array) -> Points:
         place = (east + 1j * north) * self.turn
@@ -136,8 +141,11 @@ class Block:
     def _error_model(self) -> ErrorModel:
         return ErrorModel.of(self.field)
 
-    def standard_error(self, *points: Array) -> Array:
-        return self._error_model.standard_error(*self.own_points(*points))
+    def standard_error(self, east: Array, north: Array, height: Array) -> Array:
+        error = self._error_model.standard_error(*self.own_points(east, north, height))
+        if not self.undecided:
+            return error
+        return np.sqrt(error**2 + self.undecided.undecided_variance(height))
 
     def left_out(self) -> pd.DataFrame:
         out, misfit = left_out(self.field)

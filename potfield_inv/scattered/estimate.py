@@ -49,6 +49,8 @@ class Known:
     logged_heights: LoggedHeights = LoggedHeights.TEST
     #: For each kind of group that has a level of its own, the number of each run's group.
     labels: Sequence[Array] = ()
+    #: Whether errors along the track can be told from the field.
+    shows_track_noise: bool = True
     #: The spacing of a grid on whose nodes the readings lie.
     lattice: Spacing | None = None
     #: Points where the field is wanted. If they are draped, their heights can also be used to
@@ -123,7 +125,7 @@ def _mended(
     """The geometry of readings on tracks, and their systematic errors."""
     # The readings still hold those errors, so the fits must be robust.
     fitter, anomalies = replace(fitter, tails=TAILS), less_plane(readings)
-    model = fitter.start(anomalies, coverage, known.labels)
+    model = fitter.start(anomalies, coverage, known.labels, known.shows_track_noise)
     fitter = fitter.after(model)
     # A large lag would hide errors in the heights, so a first guess at it is taken out.
     lag = first_lag(

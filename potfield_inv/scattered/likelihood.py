@@ -24,7 +24,7 @@ from potfield_inv.scattered.model import (
     strength_at,
 )
 from potfield_inv.scattered.readings import Readings
-from potfield_inv.scattered.track_noise import TrackNoise
+from potfield_inv.scattered.track_noise import NO_TRACK_NOISE, TrackNoise
 from potfield_inv.scattered.tracks import TrackReadings
 
 #: The likelihood is summed over a sample of about this many groups. Each scale gives an equal
@@ -98,7 +98,11 @@ class Fitter:
         )
 
     def start(
-        self, anomalies: Readings, coverage: Coverage, labels: Sequence[Array] = ()
+        self,
+        anomalies: Readings,
+        coverage: Coverage,
+        labels: Sequence[Array] = (),
+        track_noise: bool = True,
     ) -> Model:
         """A starting model from which the search finds the global maximum of the likelihood.
 
@@ -109,7 +113,7 @@ class Fitter:
         guess = _first_guess(anomalies, coverage)
         if not isinstance(anomalies, TrackReadings):
             return guess
-        track = TrackNoise.possible_in(anomalies)
+        track = TrackNoise.possible_in(anomalies) if track_noise else NO_TRACK_NOISE
         white = WhiteNoise(np.pad(guess.white.variances, (0, 1)))
         guess = Model(white, guess.sources, track, RunLevels.of(labels))
         return self.between_lines(coverage).fit(guess, anomalies)[0]

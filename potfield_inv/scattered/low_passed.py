@@ -7,9 +7,12 @@ make between the lines would then be removed as errors.
 So the filter's stop band is found, and the record is sampled no more finely than that band
 requires. Each sample is the mean of three readings, and the model takes the same mean of the
 field. That mean hides most of the stop band, so the filter's own shape is not needed.
+
+Only a nearby line can tell such a record's noise from the rocks. Without one, the record is
+mapped as it is, and its shortest waves count in the error bars.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy
@@ -44,6 +47,8 @@ _ARM = 2 / 3
 #: Lines that lie over this many wavelengths of the stop band's edge apart share no anomalies
 #: near that wavelength. Nothing then tells the noise from the rocks, and both stay in the map.
 _FARTHEST = 2
+#: Such a record's noise lies mostly above this share of the frequency of the stop band's edge.
+_NOISY_FROM = 1 / 3
 #: A step between readings that is over this many times the usual step is a gap in the record.
 _GAP = 3
 #: The means lie at least this many readings apart. A coarser record hardly shows its stop band.
@@ -58,17 +63,19 @@ def _variance_above(stretches: list[Array], length: int) -> tuple[Array, Array]:
     """
     long = [values for values in stretches if len(values) > length]
     padded = _OVERSAMPLING * length
-    power = sum(
+    spectra = [
         scipy.signal.welch(np.diff(values), nperseg=length, nfft=padded)[1][1:]
         for values in long[:: 1 + len(long) // _MOST_STRETCHES]
-    )
+    ]
     frequency = np.fft.rfftfreq(padded)[1:]
-    power = power / np.sin(np.pi * frequency) ** 2
+    power = np.mean(spectra, 0) / (2 * np.sin(np.pi * frequency)) ** 2 / padded
     return frequency, np.log(np.cumsum(power[::-1])[::-1] + TINY)
 
 
-def _stop_band(stretches: list[Array], highest: float) -> float | None:
-    """The frequency at which a stop band starts, if one does so below the `highest`.
+def _stop_band(stretches: list[Array], highest: float) -> tuple[float, float] | None:
+    """The frequency at which a stop band starts, and the variance that could be noise.
+
+    The result is None unless a stop band starts below the `highest` frequency.
 
     For sources at any depths, ln V falls at most about linearly with the frequency f. So its
     fall from f / r to f is at most about r times its fall from f / r² to f / r. A sharp
@@ -88,7 +95,8 @@ def _stop_band(stretches: list[Array], highest: float) -> float | None:
     before, fall = low - middle, middle - high
     if not ((fall - _RATIO * before > _CLIFF) & (before < _CLIFF)).any():
         return None
-    return float(tried[np.argmax(fall > _NEARLY_STEEPEST * fall.max())])
+    stop = float(tried[np.argmax(fall > _NEARLY_STEEPEST * fall.max())])
+    return stop, float(np.exp(np.interp(_NOISY_FROM * stop, frequency, above)))
 
 
 def _triples(stretch: Array, stride: float) -> Array:
@@ -119,27 +127,47 @@ def variance_in_stop_band(layers: Layers, reach: float, height: Array) -> Array:
     return layers.variance_above(np.array(nyquist / 2), height.clip(layers.datum)) / 3
 
 
-def in_pass_band(readings: TrackReadings) -> TrackReadings | None:
-    """Means at the Nyquist step of a low-passed record.
+@dataclass(frozen=True)
+class LowPassed:
+    """A record that has a stop band."""
 
-    The result is None if the record has no stop band, or if its lines cannot be compared.
-    """
-    order = readings.order_along_runs()
-    steps = np.diff(readings.distance[order])
-    step = usual_step(steps)
-    is_break = (np.diff(readings.run[order]) > 0) | (steps > _GAP * step)
-    stretches = np.split(order, np.flatnonzero(is_break) + 1)
-    highest = min(step / _LEAST_WAVELENGTH, 1 / (2 * _LEAST_STRIDE))
-    stop = _stop_band([readings.value[own] for own in stretches], highest)
-    if stop is None:
-        return None
-    three = np.hstack([_triples(own, 1 / (2 * stop)) for own in stretches])
-    before, middle, after = map(readings.take, three)
-    if _between_runs(middle) > _FARTHEST * step / stop:
-        return None
-    return replace(
-        middle,
-        value=readings.value[three].mean(0),
-        height=readings.height[three].mean(0),
-        arm=(after.place - before.place) / 2,
-    )
+    #: The wavelength of the stop band's edge, in metres.
+    wavelength: float
+    #: Means of the readings, at the Nyquist step for that wavelength.
+    means: TrackReadings
+    #: The variance of the shortest waves that passed, among which the noise lies.
+    shortest_variance: float
+    #: Whether no line has another near enough to tell its noise from the rocks.
+    is_alone: bool
+
+    @classmethod
+    def found_in(cls, readings: TrackReadings) -> "LowPassed | None":
+        order = readings.order_along_runs()
+        steps = np.diff(readings.distance[order])
+        step = usual_step(steps)
+        is_break = (np.diff(readings.run[order]) > 0) | (steps > _GAP * step)
+        stretches = np.split(order, np.flatnonzero(is_break) + 1)
+        highest = min(step / _LEAST_WAVELENGTH, 1 / (2 * _LEAST_STRIDE))
+        found = _stop_band([readings.value[own] for own in stretches], highest)
+        if found is None:
+            return None
+        stop, variance = found
+        three = np.hstack([_triples(own, 1 / (2 * stop)) for own in stretches])
+        before, middle, after = map(readings.take, three)
+        means = replace(
+            middle,
+            value=readings.value[three].mean(0),
+            height=readings.height[three].mean(0),
+            arm=(after.place - before.place) / 2,
+        )
+        wavelength = step / stop
+        is_alone = _between_runs(middle) > _FARTHEST * wavelength
+        return cls(wavelength, means, variance, is_alone)
+
+    def undecided_variance(self, height: Array) -> Array:
+        """The variance at each `height` of the waves that could be either noise or rocks.
+
+        They are continued as one wave, at half the wavenumber of the stop band's edge.
+        """
+        rise = height - self.means.height.mean()
+        return self.shortest_variance * np.exp(-2 * np.pi * rise / self.wavelength)

@@ -10,7 +10,7 @@ from potfield_inv.base.checks import warn
 from potfield_inv.base.numerics import TINY
 from potfield_inv.base.types import Array
 from potfield_inv.scattered.block import Block
-from potfield_inv.scattered.estimate import Estimate, Known
+from potfield_inv.scattered.estimate import Known
 from potfield_inv.scattered.heights import LoggedHeights
 from potfield_inv.scattered.layout import nearest, separate_blocks
 from potfield_inv.scattered.log import Log
@@ -24,7 +24,15 @@ _OUTLINE = 1000
 _UNSEEN = 0.03
 
 
-def _warn_if_undecided(fitted: Estimate) -> None:
+def _warn_if_undecided(block: Block) -> None:
+    if record := block.undecided:
+        warn(
+            "The readings seem to be low-pass filtered, as they hold no waves shorter than "
+            f"about {record.wavelength:,.0f} m. No other line is near enough to tell their "
+            "noise from geology. So it may stay in the map, and the noise level may be too "
+            f"low. The error bars allow {np.sqrt(record.shortest_variance):.2g} for it."
+        )
+    fitted = block.field.estimate
     size = fitted.errors.undecided if fitted.errors else 0
     if (share := abs(size) / (fitted.anomalies.value.std() + TINY)) > _UNSEEN:
         fate = "were taken out" if size > 0 else "stay in the map"
@@ -82,7 +90,7 @@ class Survey:
                 'logged_heights="use" (--logged-heights use).'
             )
         for block in blocks:
-            _warn_if_undecided(block.field.estimate)
+            _warn_if_undecided(block)
         return survey
 
     @property

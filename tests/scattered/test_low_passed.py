@@ -5,7 +5,7 @@ import pytest
 from scipy import fft, ndimage
 
 import potfield_inv as pfi
-from potfield_inv.scattered.low_passed import in_pass_band
+from potfield_inv.scattered.low_passed import LowPassed
 from potfield_inv.scattered.readings import Readings
 from potfield_inv.scattered.tracks import on_tracks
 
@@ -37,31 +37,25 @@ def flown(values, spacing):
     return (east, north, 0 * east), values[rows].ravel(), north // spacing
 
 
-def means_of(values, spacing=2000):
+def record_of(values, spacing=2000):
     where, values, line = flown(values, spacing)
     readings = Readings(*where, values, np.ones(len(line)))
-    return in_pass_band(on_tracks(readings, line, 0 * line, spacing))
+    return LowPassed.found_in(on_tracks(readings, line, 0 * line, spacing))
 
 
 @pytest.mark.parametrize("seed", range(12))
 def test_the_stop_band_is_found_only_in_a_filtered_record(seed):
     depth, cut_off = np.random.default_rng(seed).uniform((300, 2000), (3000, 6000))
     field, filtered, noise = gravity(seed, depth, 10, 2, cut_off)
-    means = means_of(filtered + noise)
+    means = record_of(filtered + noise).means
     step = np.diff(means.east[means.run == 0]).mean()
     assert cut_off / 4 < step < cut_off / 2
-    assert means_of(field) is None
+    assert record_of(field) is None
 
 
 def test_a_gradual_filter_has_no_stop_band():
     white = np.random.default_rng(0).normal(size=(ROWS, COLUMNS))
-    assert means_of(ndimage.gaussian_filter1d(white, 8, truncate=8)) is None
-
-
-def test_lines_that_cannot_be_compared_are_left_as_they_are():
-    _, filtered, noise = gravity(0, 1000, 15, 1.5)
-    assert means_of(filtered + noise, 12_000) is None
-    assert means_of(filtered + noise, ROWS * STEP) is None
+    assert record_of(ndimage.gaussian_filter1d(white, 8, truncate=8)) is None
 
 
 def misses(field, record, spacing):
@@ -100,3 +94,28 @@ def test_repeated_passes_are_as_good_as_their_mean():
         wrong = gridder.predict((EAST[0], NORTH[0], 0)) - filtered[0]
         ratios.append(wrong.std() / noise[:5].mean(0).std())
     assert np.mean(ratios) < 1.1
+
+
+@pytest.mark.parametrize("depth", [400, 1000, 3000])
+@pytest.mark.parametrize("seed", [0, 1])
+def test_a_single_line_keeps_its_noise_and_the_error_bars_cover_it(seed, depth):
+    field, filtered, noise = gravity(seed, depth, 15, 1.5)
+    with pytest.warns(
+        pfi.PotfieldWarning, match="low-pass filtered.*may stay in the map"
+    ):
+        wrong, bars = misses(field, filtered + noise, ROWS * STEP)
+    assert wrong.std() < 1.05 * np.std((filtered + noise - field)[0])
+    assert 0.25 < np.std(wrong / bars) < 1.5
+
+
+def test_lines_far_apart_keep_their_anomalies():
+    field, filtered, noise = gravity(1, 400, 20, 1)
+    with pytest.warns(pfi.PotfieldWarning, match="low-pass filtered"):
+        wrong, bars = misses(field, filtered + noise, 12_000)
+    assert wrong.std() < 1.2 * np.std(filtered + noise - field)
+    assert np.mean(abs(wrong) < 2 * bars) > 0.9
+
+
+def test_the_variance_that_could_be_noise_is_that_of_the_shortest_waves():
+    _, _, noise = gravity(0, 1000, 15, 1.5)
+    assert record_of(noise).shortest_variance == pytest.approx(1.5**2, rel=0.25)

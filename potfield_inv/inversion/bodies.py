@@ -1,6 +1,9 @@
 """The separate bodies of a model.
 
-A body is a connected set of cells that hold at least half of its own peak, and no higher peak.
+A body is a connected set of cells that hold at least half of its own peak. If that set reaches
+stronger bodies, it counts only if it holds more rock than they do there. So a large body is not
+lost beside a small, strong one.
+
 Its blurred rim holds as much rock again, so its mass counts all the cells from which the
 steepest ascent leads to it (its watershed).
 """
@@ -36,19 +39,6 @@ class Body:
     total: Array
 
 
-def _cores(size: Array, least: float) -> Array:
-    """Each cell's body, numbered from one, or zero."""
-    cores, count, peak = np.zeros(size.shape, np.int32), 0, size.max()
-    while peak > least:
-        peak /= _STEP
-        parts = scipy.ndimage.label(size > peak * np.sqrt(_STEP) / 2)[0]
-        new = np.setdiff1d(parts[size > peak], parts[cores > 0])
-        numbers = np.zeros(parts.max() + 1, np.int32)
-        numbers[new] = count + 1 + np.arange(len(new))
-        cores, count = cores + numbers[parts], count + len(new)
-    return cores
-
-
 def _summits(size: Array, cores: Array) -> Array:
     """The flat index at which the steepest ascent from each cell ends, or reaches a body."""
     order = np.argsort(size, axis=None)
@@ -63,10 +53,34 @@ def _summits(size: Array, cores: Array) -> Array:
     return uphill
 
 
+def _cores(size: Array, volumes: Array, least: float) -> Array:
+    """Each cell's body, numbered from one, or zero. `volumes` has one entry for each layer."""
+    cores, count, peak = np.zeros(size.shape, np.int32), 0, size.max()
+    summits = _summits(size, cores).reshape(size.shape)
+    amounts = size * volumes[:, None, None]
+    while peak > least:
+        peak /= _STEP
+        is_strong = size > peak * np.sqrt(_STEP) / 2
+        # Cells from which the steepest ascent ends in a body are that body's.
+        is_taken = is_strong & (cores.ravel()[summits] > 0)
+        wholes, many = scipy.ndimage.label(is_strong)
+        taken = np.bincount(wholes[is_taken], amounts[is_taken], many + 1)
+        is_free = is_strong & ~is_taken & (cores == 0)
+        parts, many = scipy.ndimage.label(is_free)
+        own = np.bincount(parts[is_free], amounts[is_free], many + 1)
+        # A part with a peak is a new body if it outweighs the bodies that it is joined to.
+        peaks = is_free & (size > peak)
+        new = np.unique(parts[peaks][own[parts[peaks]] > taken[wholes[peaks]]])
+        numbers = np.zeros(many + 1, np.int32)
+        numbers[new] = count + 1 + np.arange(len(new))
+        cores, count = cores + numbers[parts], count + len(new)
+    return cores
+
+
 def _bodies_of_one_sign(
     mesh: Mesh, anomaly: Array, size: Array, least: float
 ) -> Iterator[Body]:
-    cores = _cores(size, least)
+    cores = _cores(size, mesh.volumes, least)
     if not cores.any():
         return
 

@@ -34,6 +34,10 @@ from potfield_inv.page.report import check_page
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_MAIN_FIELD = (
+    "inclination {inclination:.1f}°, declination {declination:.1f}°, "
+    "intensity {intensity:,.0f} nT"
+)
 _UNDECIDED = (
     "many models fit these data. A body's place and its {total} are the most certain, and its "
     "top less so. A smaller, stronger body would fit as well, and so would another base."
@@ -83,6 +87,18 @@ class InversionResult:
     _choices: dict[str, str | None]
     warnings: tuple[str, ...] = ()
 
+    @property
+    def _main_field(self) -> dict[str, float]:
+        """The field that induces the magnetisation. Gravity has none."""
+        if not isinstance(physics := self._physics, Magnetics):
+            return {}
+        dip, azimuth = angles_of(np.array(physics.direction))
+        return {
+            "inclination": dip,
+            "declination": azimuth,
+            "intensity": physics.intensity,
+        }
+
     def _labelled(self, values: Array) -> xr.DataArray:
         quantity, mesh = self._quantity, self._mesh
         model = self._survey.frame.on_mesh(mesh, np.where(mesh.is_rock, values, np.nan))
@@ -90,14 +106,10 @@ class InversionResult:
             name: getattr(self, name)
             for name in ("noise_level", "compactness", "depth_of_investigation")
         }
-        operation = (
-            "invert_magnetic"
-            if isinstance(self._physics, Magnetics)
-            else "invert_density"
-        )
+        operation = "invert_magnetic" if self._main_field else "invert_density"
         attrs = {"long_name": quantity.long_name, "units": quantity.units}
         return model.rename(quantity.name).assign_attrs(
-            recorded(attrs, operation, used)
+            recorded(attrs, operation, used | self._main_field)
         )
 
     @cached_property
@@ -239,9 +251,8 @@ class InversionResult:
         anomalies = survey.values - self._scale * self._regional.at(*survey.points[:2])
         thinnest, thickest = map(metres, (mesh.thickness.min(), mesh.thickness.max()))
         thickness = thinnest if thinnest == thickest else f"{thinnest} to {thickest}"
-        low, high = (
-            amount(own(self.model.values), None) for own in (np.nanmin, np.nanmax)
-        )
+        covered = self._under_survey(self.model).values
+        low, high = (amount(own(covered), None) for own in (np.nanmin, np.nanmax))
         total = "moment" if isinstance(self._physics, Magnetics) else "excess mass"
         bodies = "none stands out from the noise"
         if self._bodies:
@@ -258,11 +269,15 @@ class InversionResult:
             "mesh": "{} layers of {} rows by {} columns; ".format(*mesh.shape)
             + "cells {} by {}, ".format(*map(metres, mesh.spacing))
             + f"{thickness} thick",
+            "main field": _MAIN_FIELD.format(**self._main_field)
+            if self._main_field
+            else None,
             **self._choices,
             "regional": self._regional.described(self._scale, self._units),
             "misfit": f"{amount(misfit, self._units)} RMS, or "
             f"{misfit / (anomalies.std() + TINY):.1%} of the anomalies' standard deviation",
-            "model": f"{quantity.long_name.lower()} from {low} to {high} {quantity.units}",
+            "model": f"{quantity.long_name.lower()} from {low} to {high} {quantity.units}, "
+            "under the survey",
             "seen down to": f"{metres(self.depth_of_investigation)} under the ground "
             "(the depth of investigation)",
             "bodies": bodies,

@@ -62,8 +62,11 @@ class _Drawing:
 
     def number(self, ax: Axes, rank: Any, x: float, y: float) -> None:
         ax.plot(x, y, "k+", ms=5)
+        # The number lies towards the middle, so that it never covers the title.
+        is_high = y > np.mean(ax.get_ylim())
+        offset = 3, -10 if is_high else 3
         ax.annotate(
-            str(rank), (x, y), (3, 3), textcoords="offset points", path_effects=_HALO
+            str(rank), (x, y), offset, textcoords="offset points", path_effects=_HALO
         )
 
     def slice(self, ax: Axes, depth: float) -> None:

@@ -107,6 +107,8 @@ def test_a_delivered_magnetic_grid_over_hills():
     assert (model.isnull() == (model.upward > model.ground)).all()
     assert (result.residual.isnull() == tmi.isnull()).all()
     assert "do not call for it" in repr(result)
+    assert f"inclination {FIELD['inclination']:.1f}°" in repr(result)
+    assert {name: model.attrs[name] for name in FIELD} == pytest.approx(FIELD)
 
 
 @pytest.mark.slow

@@ -28,7 +28,7 @@ def adjustment(path, published):
 
 def terrain(path):
     theirs = pd.read_csv(path)
-    ours = pfi.reduce_gravity(theirs).stations
+    ours = pfi.reduce_gravity(theirs.drop(columns="TTC")).stations
     for name in "bouguer", "rough_bouguer":
         print(
             f"{name}: {(ours[name] - theirs.CBA).std():.1f} mGal from the complete anomaly"

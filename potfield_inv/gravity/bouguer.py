@@ -27,6 +27,8 @@ _USEFUL = 200
 #: From this many stations on, their heights sketch the terrain. The correction from that sketch
 #: is off by about this share of itself, and of the usual one.
 _SKETCHING, _ROUGH_ERROR = 30, 0.5
+#: A correction that comes with the stations is off by about this share of itself.
+_GIVEN_ERROR = 0.1
 
 
 @dataclass(frozen=True)
@@ -66,19 +68,32 @@ def _simple(stations: pd.DataFrame, density: float) -> Anomalies:
 
 
 def without_dem(stations: pd.DataFrame, frame: Frame, density: float) -> Anomalies:
-    """The slab alone leaves a false low at every summit."""
+    """With the terrain corrections that the stations have, and rough ones for the others.
+
+    The slab alone leaves a false low at every summit.
+    """
     anomalies, places = _simple(stations, density), frame.in_metres(stations)
+    given, simple = stations.terrain_correction, anomalies.table.bouguer
+    if not (lacking := given.isna().sum()):
+        columns = {"terrain_correction": given, "complete_bouguer": simple + given}
+        said = "corrected as the table gives it, which should be for this density"
+        return anomalies.with_more(columns, _GIVEN_ERROR * given, {"terrain": said})
     if len(np.unique(places)) < _SKETCHING:
-        return anomalies.with_more({}, 0, {"terrain": "not corrected. Give a DEM"})
+        said = "not corrected. Give a DEM, or a terrain_correction for every station"
+        return anomalies.with_more({}, 0, {"terrain": said})
     with turn.lent():
-        correction = density * rough_correction(places, stations.upward.to_numpy())
-    said = "only roughly corrected, from the stations' own heights. Give a DEM"
-    columns = {"rough_bouguer": anomalies.table.bouguer + correction}
-    return anomalies.with_more(
-        columns,
-        _ROUGH_ERROR * np.hypot(correction, np.median(correction)),
-        {"terrain": said},
+        rough = pd.Series(
+            density * rough_correction(places, stations.upward.to_numpy()), given.index
+        )
+    error = (_GIVEN_ERROR * given).fillna(
+        _ROUGH_ERROR * np.hypot(rough, rough.median())
     )
+    where = f" at the {lacking:,} stations that have no correction" * bool(
+        given.count()
+    )
+    said = f"only roughly corrected{where}, from the stations' own heights. Give a DEM"
+    columns = {"rough_bouguer": simple + given.fillna(rough)}
+    return anomalies.with_more(columns, error, {"terrain": said})
 
 
 def with_dem(

@@ -12,7 +12,7 @@ from potfield_inv.base.types import Array
 from potfield_inv.grids.crs import crs_unit
 from potfield_inv.grids.units import DEGREES
 
-PLACE = ["x", "y", "upward", "height_error"]
+PLACE = ["x", "y", "upward", "height_error", "terrain_correction"]
 _METRES_IN_DEGREE = 111_100
 #: A meter's own GPS finds its height to about these metres.
 _GPS_ERROR = 3

@@ -35,6 +35,7 @@ _NAMES = {
     "applied_tide": r"applied_tide tide(_?corr(ection)?)?(_mgal)?",
     "instrument_height": r"(instr(ument)?|meter|tripod)_?(height|ht)(_\w+)?",
     "height_error": r"(height|elevation|upward|z)_(sd|sigma|error)(_m)?",
+    "terrain_correction": r"(total_)?terrain_?corr(ection)?(_mgal)?|ttc",
 }
 #: No tripod is taller than these metres.
 _TALLEST = 3
@@ -88,15 +89,15 @@ def _instrument_heights(table: pd.DataFrame) -> pd.Series | float:
 
 
 def places_in(table: pd.DataFrame, crs: Any, upward: str | None) -> pd.DataFrame:
-    """`x`, `y`, `upward`, `height_error` and `instrument_height`, for each row.
+    """`x`, `y`, `upward`, `height_error`, `terrain_correction` and `instrument_height`.
 
     Its attributes are the `crs`, the coordinates' `unit`, and the name of the `height`.
     """
-    height_error, over_station = (
-        _numbers(table, "height_error"),
-        _instrument_heights(table),
-    )
-    others = [column_of(table, kind) for kind in ("instrument_height", "height_error")]
+    stated = {
+        kind: _numbers(table, kind) for kind in ("height_error", "terrain_correction")
+    }
+    stated["instrument_height"] = _instrument_heights(table)
+    others = [column_of(table, kind) for kind in stated]
     table = table.drop(columns=[*filter(None, others)]).assign(_any=1.0)
     given, degrees = table, position_in(table, None, None).in_degrees
     with noting():  # The note on the columns would name a reading.
@@ -110,7 +111,7 @@ def places_in(table: pd.DataFrame, crs: Any, upward: str | None) -> pd.DataFrame
     places = pd.DataFrame(
         {"x": table[x], "y": table[y], "upward": table.get("upward", np.nan)}
     )
-    places = places.assign(height_error=height_error, instrument_height=over_station)
+    places = places.assign(**stated)
     height = table.attrs["columns"].get("upward", "")
     places.attrs = {
         "crs": table.attrs["crs"],

@@ -34,6 +34,9 @@ _AT_ONCE, _BETWEEN_REPORTS = 64, 2048
 _TOUCHING = 1e-3
 #: The cells along a DEM that is sketched from the stations.
 _SKETCH = 700
+#: That sketch goes on for this many nodes beyond the stations. The level ground further out
+#: would otherwise stand as a cliff beside the outer stations.
+_SKETCH_MARGIN = 100
 #: Densities under this are surely in g/cm³.
 _LEAST_DENSITY = 25
 
@@ -241,8 +244,10 @@ def rough_correction(places: Array, upward: Array) -> Array:
     """
     points = np.array([places.imag, places.real])
     points -= points.min(1, keepdims=True)
-    points *= (scale := _SKETCH / points.max())
-    nodes = tuple(np.mgrid[: points[0].max() + 2, : points[1].max() + 2])
+    scale = _SKETCH / points.max()
+    points = scale * points + _SKETCH_MARGIN
+    rows, columns = points.max(1) + _SKETCH_MARGIN
+    nodes = tuple(np.mgrid[:rows, :columns])
     # The jitter lets the stations of one straight road be triangulated.
     triangles = scipy.spatial.Delaunay(points.T, qhull_options="QJ")
     heights = scipy.interpolate.LinearNDInterpolator(triangles, upward)(nodes)
@@ -250,11 +255,11 @@ def rough_correction(places: Array, upward: Array) -> Array:
     nearest = scipy.spatial.KDTree(points.T).query(np.argwhere(outside))[1]
     heights[outside] = upward[nearest]
     steps = np.full(len(heights), 1 / scale)
-    columns = Columns(heights, _edge_height(heights), steps[0], steps, np.inf)
+    ground = Columns(heights, _edge_height(heights), steps[0], steps, np.inf)
     around = _Nodes.around(points, heights.shape)
     slab = SLAB * around.mean(heights[tuple(around.index)])
     return slab - _at_points(
-        columns, heights, points, upward, np.ones(len(upward), bool)
+        ground, heights, points, upward, np.ones(len(upward), bool)
     )
 
 

@@ -60,6 +60,41 @@ def test_with_no_dem_the_summits_have_no_bullseyes(survey):
     assert grid.min() > -simple / 4
 
 
+def test_terrain_corrections_that_come_with_the_stations_are_used(survey):
+    _, complete = reduced(survey, dem=survey[0] / "dem.tif")
+    positions = pd.read_csv(survey[0] / "positions.csv")
+    positions["TTC"] = positions.station.map(complete.terrain_correction)
+    _, given = reduced(survey, positions=positions)
+    assert_allclose(given.complete_bouguer, complete.complete_bouguer, atol=1e-6)
+
+    lacking = positions.station[:5]
+    positions.loc[:4, "TTC"] = np.nan
+    (result, some), (_, rough) = reduced(survey, positions=positions), reduced(survey)
+    expected = given.complete_bouguer.mask(
+        given.index.isin(lacking), rough.rough_bouguer
+    )
+    assert_allclose(some.rough_bouguer, expected, atol=1e-6)
+    assert "at the 5 stations" in repr(result)
+
+
+def test_a_low_station_at_the_edge_has_no_cliff_beside_it():
+    """It lies in a round basin, whose correction is π·G·ρ·∫(h / r)² dr."""
+
+    def basin(distance):
+        return np.interp(distance, (10_000, 20_000), (0, 1000))
+
+    east, north = 1000.0 * np.indices((41, 41)).reshape(2, -1)
+    distance = np.hypot(east, north - 20_000)
+    table = pd.DataFrame(
+        {"easting": east, "northing": north, "upward": basin(distance)}
+    )
+    stations = pfi.reduce_gravity(table.assign(gravity=980_000), latitude=40).stations
+    found = (stations.rough_bouguer - stations.bouguer)[distance == 0].item()
+    radii = np.arange(1, 167_000)
+    exact = 1e5 * np.pi * 6.674e-11 * 2670 * np.sum((basin(radii) / radii) ** 2)
+    assert found == pytest.approx(exact, abs=1)
+
+
 def test_a_meters_file_that_has_the_tide_in_it_or_the_wrong_zone(in_scratch, survey):
     result, _ = reduced(survey, positions=None)
     lines = (survey[0] / "cg5_4002.txt").read_text().splitlines()

@@ -37,6 +37,10 @@ def map_sheet(
     ],
     title: o.Title = None,
     label: Annotated[str | None, Option(help="The text of the colour bar.")] = None,
+    note: Annotated[
+        str | None,
+        Option(help="Text at the foot of a sheet, such as the author and the date."),
+    ] = None,
     contours: Annotated[
         str | None,
         Option(metavar="INTERVAL", help="The interval between contours, or auto."),
@@ -78,6 +82,7 @@ def map_sheet(
         options = {
             "title": title,
             "label": label,
+            "note": note,
             "contours": contours and (contours == "auto" or o.number_or_word(contours)),
             "tracks": tracks and _points(tracks),
             "sources": sources and _points(sources),

@@ -64,6 +64,7 @@ def sheet(
     *,
     title: str | None = None,
     label: str | None = None,
+    note: str | None = None,
     contours: float | bool = False,
     tracks: pd.DataFrame | None = None,
     sources: pd.DataFrame | None = None,
@@ -81,6 +82,8 @@ def sheet(
         The grid, with its coordinates.
     title, label : str, optional
         Text for the sheet and for its colour bar; by default, what the grid says that it is.
+    note : str, optional
+        Up to four lines at the foot of the sheet, such as the author, the date and the source.
     contours : float or bool
         The interval between contours, or True to have one chosen.
     tracks : pandas.DataFrame, optional
@@ -146,6 +149,9 @@ def sheet(
     furniture.north_arrow(axes(page[0] - _RIGHT - 0.6, 1.0, 0.6, 0.65), north)
     notes = _notes(shown, scale, paper, colours)
     figure.text(1 - _RIGHT / page[0], 0.35 / page[1], notes, ha="right", size=7)
+    if note:
+        text = "\n".join(wrapped(literal(line), 70) for line in note.splitlines())
+        figure.text(_LEFT / page[0], 0.65 / page[1], text, va="top", size=7)
     if keys:
         where = (_LEFT + 3.9) / page[0], 1.7 / page[1]
         figure.legend(

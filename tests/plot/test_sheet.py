@@ -46,7 +46,9 @@ def test_the_scale_and_its_bar_are_true(grid, metres):
 
 
 def test_the_sheet_names_what_it_shows():
-    figure = pfi.plot.sheet(pfi.reduction_to_pole(GRID, 60, 15), contours=50)
+    figure = pfi.plot.sheet(
+        pfi.reduction_to_pole(GRID, 60, 15), contours=50, note="Flown in May"
+    )
     said = " ".join(text.get_text() for text in figure.findobj(Text))
     for words in (
         "(RTP)",
@@ -55,6 +57,7 @@ def test_the_sheet_names_what_it_shows():
         "Grid north",
         "every 50 nT",
         "equalised",
+        "Flown in May",
     ):
         assert words in said
 

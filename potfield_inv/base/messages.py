@@ -31,7 +31,7 @@ def at_heights(heights: Array) -> str:
     low, high = heights.min(), heights.max()
     if low == high:
         return f"at a height of {low:.5g} m"
-    return f"{ON_TERRAIN}, at heights from {low:.5g} to {high:.5g} m"
+    return f"draped {ON_TERRAIN}, with the sensor at heights from {low:.5g} to {high:.5g} m"
 
 
 def listed(names: Iterable[object], joint: str = ", ") -> str:

@@ -117,7 +117,9 @@ def _terrain_under(readings: Readings, spacing: float) -> SmoothMap:
     left = rises = readings.height - readings.height.mean()
     ground = smoother.as_map(0 * smoother.count)
     for _ in range(_PASSES):
-        ground = ground.with_values(ground.values + smoother.held_mean(left))
+        # Where the readings end on a slope, the passes would raise a hill beyond them.
+        raised = ground.values + smoother.held_mean(left)
+        ground = ground.with_values(raised.clip(rises.min(), rises.max()))
         left = rises - ground.at(readings.place)
     share = max(
         np.interp(np.std(rises - left) / GPS_HEIGHT_ERROR, _TERRAIN_RELIEF, (0, 1)),

@@ -85,8 +85,9 @@ class Survey:
         if known.logged_heights is LoggedHeights.TEST and not survey.uses_heights:
             warn(
                 "The readings do not change with their logged heights as a field would, so "
-                "those heights were not used. They may be a GPS's wander, or the sensor may "
-                "have followed the ground. To use them all the same, give "
+                "those heights were not used. That is right if they are a GPS's wander, or if "
+                "the sensor followed the ground, as on foot or at gravity stations. If its "
+                "height over the ground really changed, give "
                 'logged_heights="use" (--logged-heights use).'
             )
         for block in blocks:

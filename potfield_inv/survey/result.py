@@ -258,7 +258,9 @@ class SurveyResult:
             "noise level": noise,
             "misfit": "the readings differ from the fitted field by "
             f"{self._size(checks.misfit)} RMS, or {checks.relative_misfit:.1%} of their "
-            "standard deviation",
+            "standard deviation"
+            + ", weighted by their errors"
+            * ("error" in self.readings),
             "error": f"the map's standard error is {self._size(self._typical_error)} RMS, or "
             f"{self._relative_error(self.grid):.1%} of its standard deviation",
         }

@@ -160,3 +160,13 @@ def test_a_fast_track_does_not_make_sparse_lines_be_averaged(tmp_path):
     table = logged(place, FIELD(place, 5), 5, None).assign(line=line)
     result = pfi.grid_survey(saved(tmp_path, table), spacing=2.5)
     assert np.nanstd(misfit(result.grid, FIELD)) < 0.1 * VALUES.std()
+
+
+def test_the_terrain_rises_no_higher_than_the_readings(tmp_path):
+    """The survey is a triangle, and the sensor climbed along its long side."""
+    place = PLACE[PLACE.real > PLACE.imag]
+    height = 5 + 40 * (place.real - place.imag < 10)
+    rows = logged(place, FIELD(place, 5), height)
+    grid = pfi.grid_survey(saved(tmp_path, rows), logged_heights="ignore").grid
+    assert 4.5 < grid.upward.min() < 6
+    assert 40 < grid.upward.max() < 45.5

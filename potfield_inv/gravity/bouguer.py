@@ -29,6 +29,8 @@ _USEFUL = 200
 _SKETCHING, _ROUGH_ERROR = 30, 0.5
 #: A correction that comes with the stations is off by about this share of itself.
 _GIVEN_ERROR = 0.1
+#: No terrain needs a correction of these mGal. So such a value, like 0, stands for a blank.
+_MOST_GIVEN = 500
 
 
 @dataclass(frozen=True)
@@ -74,6 +76,7 @@ def without_dem(stations: pd.DataFrame, frame: Frame, density: float) -> Anomali
     """
     anomalies, places = _simple(stations, density), frame.in_metres(stations)
     given, simple = stations.terrain_correction, anomalies.table.bouguer
+    given = given.where(given.abs().between(0, _MOST_GIVEN, "neither"))
     if not (lacking := given.isna().sum()):
         columns = {"terrain_correction": given, "complete_bouguer": simple + given}
         said = "corrected as the table gives it, which should be for this density"

@@ -68,7 +68,7 @@ def test_terrain_corrections_that_come_with_the_stations_are_used(survey):
     assert_allclose(given.complete_bouguer, complete.complete_bouguer, atol=1e-6)
 
     lacking = positions.station[:5]
-    positions.loc[:4, "TTC"] = np.nan
+    positions.loc[:4, "TTC"] = np.nan, 0, -9999, 999.99, 1e32
     (result, some), (_, rough) = reduced(survey, positions=positions), reduced(survey)
     expected = given.complete_bouguer.mask(
         given.index.isin(lacking), rough.rough_bouguer

@@ -242,6 +242,7 @@ class SurveyResult:
         elif along > _SLIGHT * gridder.noise_level_:
             noise += f", of which {self._size(along)} is correlated along the lines"
         rows, columns = self._nodes.east.shape
+        weighted = ", weighted by their errors" if "error" in self.readings else ""
         return {
             "readings": f"{is_used(self.readings).sum():,} used ({checks.used:.0%}), "
             f"from the column {about['variable']}",
@@ -258,9 +259,7 @@ class SurveyResult:
             "noise level": noise,
             "misfit": "the readings differ from the fitted field by "
             f"{self._size(checks.misfit)} RMS, or {checks.relative_misfit:.1%} of their "
-            "standard deviation"
-            + ", weighted by their errors"
-            * ("error" in self.readings),
+            f"standard deviation{weighted}",
             "error": f"the map's standard error is {self._size(self._typical_error)} RMS, or "
             f"{self._relative_error(self.grid):.1%} of its standard deviation",
         }

@@ -91,9 +91,8 @@ def without_dem(stations: pd.DataFrame, frame: Frame, density: float) -> Anomali
     error = (_GIVEN_ERROR * given).fillna(
         _ROUGH_ERROR * np.hypot(rough, rough.median())
     )
-    where = f" at the {lacking:,} stations that have no correction" * bool(
-        given.count()
-    )
+    is_some = lacking < len(given)
+    where = f" at the {lacking:,} stations that have no correction" if is_some else ""
     said = f"only roughly corrected{where}, from the stations' own heights. Give a DEM"
     columns = {"rough_bouguer": simple + given.fillna(rough)}
     return anomalies.with_more(columns, error, {"terrain": said})

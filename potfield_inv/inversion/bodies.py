@@ -80,9 +80,9 @@ def _cores(size: Array, volumes: Array, least: float) -> Array:
 def _bodies_of_one_sign(
     mesh: Mesh, anomaly: Array, size: Array, least: float
 ) -> Iterator[Body]:
-    cores = _cores(size, mesh.volumes, least)
-    if not cores.any():
+    if size.max() <= least:
         return
+    cores = _cores(size, mesh.volumes, least)
 
     def places(cells: tuple[Array, ...]) -> Array:
         return np.column_stack(

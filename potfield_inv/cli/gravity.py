@@ -25,7 +25,7 @@ Water = Annotated[
     ),
     Role.SURFACE,
 ]
-Extend = Annotated[bool, Option(help="Go on beyond the DEM with level ground.")]
+Extend = Annotated[bool, Option(help="Let the ground go on beyond the DEM.")]
 
 
 def _by_name(flag: str, words: list[str]) -> Any:

@@ -34,9 +34,9 @@ _AT_ONCE, _BETWEEN_REPORTS = 64, 2048
 _TOUCHING = 1e-3
 #: The cells along a DEM that is sketched from the stations.
 _SKETCH = 700
-#: That sketch goes on for this many nodes beyond the stations. The level ground further out
-#: would otherwise stand as a cliff beside the outer stations.
-_SKETCH_MARGIN = 100
+#: Known ground goes on beyond its edge for this share of its length. The level ground further
+#: out would otherwise stand as a cliff beside the outer stations.
+_MARGIN = 1 / 7
 #: Densities under this are surely in g/cm³.
 _LEAST_DENSITY = 25
 
@@ -103,7 +103,11 @@ def _check_cover(
         warn(
             f"The DEM is too small: it ends {metres(margins.min())} from a point, and should "
             f"reach {metres(min(radius, _ENOUGH))}. The terrain beyond it "
-            + ("was taken as level." if extend else "is missing from the effect.")
+            + (
+                "was taken to go on as at its edge, and then level."
+                if extend
+                else "is missing from the effect."
+            )
         )
 
 
@@ -189,12 +193,21 @@ def pull_at(
     _check_cover(index, np.array(whole.shape), steps, radius, extend)
 
     # A tenth more is cut out, as the meridians converge.
-    first = (index.min(1) - 1.1 * radius / steps - 1).clip(0).astype(int)
-    last = (index.max(1) + 1.1 * radius / steps + 2).clip(0, whole.shape).astype(int)
-    part = whole.arrange(dem)[first[0] : last[0], first[1] : last[1]]
+    wanted = np.array(
+        [
+            index.min(1) - 1.1 * radius / steps - 1,
+            index.max(1) + 1.1 * radius / steps + 2,
+        ]
+    )
+    start, stop = wanted.clip(0, whole.shape).astype(int)
+    part = whole.arrange(dem)[start[0] : stop[0], start[1] : stop[1]]
     heights = _filled(
         decoded(dem, np.asarray(part))[0].astype(float) * height_unit(dem)
     )
+    is_short = extend and (np.array(heights.shape) == whole.shape).any()
+    margin = round(_MARGIN * max(heights.shape)) if extend else 0
+    first, last = wanted.clip(-margin, np.add(whole.shape, margin)).astype(int)
+    heights = np.pad(heights, np.column_stack([start - first, last - stop]), "edge")
     lattice = replace(whole, origin=whole.position(*first), shape=heights.shape)
     index = (index - first[:, None]).clip(
         -0.5, np.array(heights.shape)[:, None] - 0.501
@@ -232,7 +245,6 @@ def pull_at(
     of_water = (
         0 * rock if surface is heights else _WATER * (pull_under(surface)[0] - rock)
     )
-    is_short = extend and (np.array(heights.shape) == whole.shape).any()
     rock += SLAB * clearance * stands
     return Pull(rock, of_water, clearance, around.std(0), base if is_short else None)
 
@@ -245,8 +257,9 @@ def rough_correction(places: Array, upward: Array) -> Array:
     points = np.array([places.imag, places.real])
     points -= points.min(1, keepdims=True)
     scale = _SKETCH / points.max()
-    points = scale * points + _SKETCH_MARGIN
-    rows, columns = points.max(1) + _SKETCH_MARGIN
+    margin = round(_MARGIN * _SKETCH)
+    points = scale * points + margin
+    rows, columns = points.max(1) + margin
     nodes = tuple(np.mgrid[:rows, :columns])
     # The jitter lets the stations of one straight road be triangulated.
     triangles = scipy.spatial.Delaunay(points.T, qhull_options="QJ")
@@ -302,7 +315,7 @@ def terrain_effect(
         Whether the points stand on the ground, whatever the DEM says. The terrain around each
         is then raised or lowered to it. That is always done for a point under the DEM.
     extend : bool
-        Go on beyond the DEM with level ground, at the mean height of its edge.
+        Let the ground go on beyond the DEM: first as at its edge, and then level.
     workers : int, optional
         Threads to use; by default, every CPU.
 

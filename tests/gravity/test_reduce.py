@@ -6,6 +6,7 @@ import blocks
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from numpy.testing import assert_allclose
 
 import potfield_inv as pfi
@@ -77,7 +78,8 @@ def test_terrain_corrections_that_come_with_the_stations_are_used(survey):
     assert "at the 5 stations" in repr(result)
 
 
-def test_a_low_station_at_the_edge_has_no_cliff_beside_it():
+@pytest.mark.parametrize("has_dem", [False, True])
+def test_a_low_station_at_the_edge_has_no_cliff_beside_it(has_dem):
     """It lies in a round basin, whose correction is π·G·ρ·∫(h / r)² dr."""
 
     def basin(distance):
@@ -88,8 +90,16 @@ def test_a_low_station_at_the_edge_has_no_cliff_beside_it():
     table = pd.DataFrame(
         {"easting": east, "northing": north, "upward": basin(distance)}
     )
-    stations = pfi.reduce_gravity(table.assign(gravity=980_000), latitude=40).stations
-    found = (stations.rough_bouguer - stations.bouguer)[distance == 0].item()
+    axis = np.arange(-200, 40_201, 200.0)
+    dem = xr.DataArray(
+        basin(np.hypot(axis, axis[:, None] - 20_000)),
+        {"northing": axis, "easting": axis},
+    )
+    stations = pfi.reduce_gravity(
+        table.assign(gravity=980_000), latitude=40, dem=dem if has_dem else None
+    ).stations
+    fullest = stations["complete_bouguer" if has_dem else "rough_bouguer"]
+    found = (fullest - stations.bouguer)[distance == 0].item()
     radii = np.arange(1, 167_000)
     exact = 1e5 * np.pi * 6.674e-11 * 2670 * np.sum((basin(radii) / radii) ** 2)
     assert found == pytest.approx(exact, abs=1)

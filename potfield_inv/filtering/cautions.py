@@ -2,6 +2,7 @@
 
 from potfield_inv.base.checks import warn
 from potfield_inv.base.messages import metres
+from potfield_inv.base.types import Window
 from potfield_inv.filtering.operation import ADAPTIVE
 from potfield_inv.filtering.unresolved import Unresolved
 from potfield_inv.fitting.split import Split
@@ -67,8 +68,8 @@ def warn_if_slight(grid: CheckedGrid, distance: float) -> None:
         )
 
 
-def warn_of_unresolved(unresolved: Unresolved | None) -> None:
-    if unresolved and unresolved.is_geology:
+def warn_of_unresolved(unresolved: Unresolved | None, within: Window = ()) -> None:
+    if unresolved and unresolved.is_geology[within].any():
         warn(
             "Some small anomalies would have been erased as noise. They were kept, but not "
             "sharpened. The continuation may reach the sources there, or they may be bad "

@@ -58,7 +58,7 @@ def level_at(
     variation = max(float(np.nanstd((-extended.plane).add(values))), TINY)
     resolution = resolution_of(wiener.response, distance, extended.grid, model.lines)
     erased = split.reaches_sources or bool(
-        adapted.unresolved and adapted.unresolved.is_geology
+        adapted.unresolved and adapted.unresolved.is_geology.any()
     )
     level = Level(distance, resolution.overall, error, error / variation, erased)
     return level, values, errors

@@ -16,7 +16,7 @@ from potfield_inv.base.audience import Audience, current
 from potfield_inv.base.lazy import extra
 from potfield_inv.base.progress import listening
 from potfield_inv.base.threads import use_workers
-from potfield_inv.base.types import Array, Shape
+from potfield_inv.base.types import Array, Shape, Window
 from potfield_inv.extension.periodic import PeriodicGrid, padded_shape
 from potfield_inv.extension.prediction import predict
 from potfield_inv.filtering.adaptive import Blend
@@ -48,9 +48,12 @@ _OVERLAP_CELLS, _OVERLAP_DISTANCES = 16, 4
 #: The least and the most nodes along a tile's side. A smaller tile is mostly overlap, and a
 #: larger tile takes too much memory.
 _TILE_SIDES = (512, 2048)
+#: The seam between the grid and its margins disturbs this many nodes.
+_SEAM = 5
 
-#: What is done to each tile of the residual, once that is extended.
-TileWork = Callable[[WholeGrid], Array]
+#: What is done to each tile of the residual, once that is extended. It is also told the nodes
+#: that it may warn of. The others belong to another tile, or hold errors of the extension.
+TileWork = Callable[[WholeGrid, Window], Array]
 
 
 @dataclass(frozen=True)
@@ -91,6 +94,10 @@ class _TileTask:
             first[axis], end[axis] = limits[number : number + 2]
             start[axis] = max(first[axis] - self.overlap, limits[0])
         core = tuple(map(slice, first - start, end - start))
+        inner_end = [limits[-1] + limits[0] - _SEAM for limits in self.limits]
+        own = tuple(
+            map(slice, first.clip(_SEAM) - start, end.clip(0, inner_end) - start)
+        )
         with use_workers(1), listening(None), self.audience.attending():
             residual = np.subtract(
                 block,
@@ -98,7 +105,7 @@ class _TileTask:
                 out=np.empty_like(block),
             )
             if np.isfinite(residual).any():
-                done = self.work(self._extended(residual))
+                done = self.work(self._extended(residual), own)
             else:
                 done = np.full(block.shape, self.if_empty)
             whole = self.after.window(tuple(first), tuple(end - first))
@@ -151,13 +158,13 @@ class TiledGrid(ExtendedGrid):
     margins: PeriodicGrid | None
 
     def apply(self, filter: Filter) -> Array:
-        return self.in_tiles(lambda tile: tile.apply(filter), filter)
+        return self.in_tiles(lambda tile, _: tile.apply(filter), filter)
 
     def adapt(self, wiener: Wiener) -> "TiledBlend":
         return TiledBlend(self, wiener)
 
     def filled(self) -> Array:
-        def work(tile: WholeGrid) -> Array:
+        def work(tile: WholeGrid, _: Window) -> Array:
             return tile.filled() if tile.grid.has_blanks else tile.grid.values
 
         values = self.grid.values
@@ -234,9 +241,9 @@ class TiledBlend:
     def apply(self, after: Filter) -> Array:
         wiener = self.wiener  # The work goes to other processes; the grid must not.
 
-        def work(tile: WholeGrid) -> Array:
+        def work(tile: WholeGrid, own: Window) -> Array:
             adapted = tile.adapt(wiener)
-            warn_of_unresolved(adapted.unresolved)
+            warn_of_unresolved(adapted.unresolved, own)
             return adapted.apply(after)
 
         return self.extended.in_tiles(work, wiener.at_long_waves(after))

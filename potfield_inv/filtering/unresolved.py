@@ -47,8 +47,8 @@ class Unresolved:
     share: SmoothMap
     #: The local variance of that part, at each node.
     variance: Array
-    #: True if some anomaly is too strong to be a gridding error, which calls for a warning.
-    is_geology: bool
+    #: True where an anomaly is too strong to be a gridding error, which calls for a warning.
+    is_geology: Array
 
     @property
     def places(self) -> int:
@@ -94,7 +94,7 @@ def unresolved_in(
     is_rock = belief * inside * ramp(2 * energy / errors - 1)
     if not is_rock.any():
         return None
-    is_geology = bool(((is_rock == 1) & (energy > _MOST_GRIDDING * kept)).any())
+    is_geology = (is_rock == 1) & (energy > _MOST_GRIDDING * kept)
 
     widths = weight_widths(split)
     mean = LocalMean(grid.values, grid.has_blanks, widths)

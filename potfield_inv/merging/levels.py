@@ -17,9 +17,9 @@ import numpy as np
 import scipy
 
 from potfield_inv.base.numerics import TINY
-from potfield_inv.base.types import Array
+from potfield_inv.base.types import Array, Window
 from potfield_inv.estimation.least_squares import TAILS, NormalEquations, fit_effects
-from potfield_inv.merging.patches import Patch, Window
+from potfield_inv.merging.patches import Patch
 
 #: Two surveys meet at the nodes that lie within this many cells of both.
 CONTACT = 1.5

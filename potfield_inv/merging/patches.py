@@ -14,7 +14,7 @@ import numpy as np
 import scipy
 
 from potfield_inv.base.numerics import TINY
-from potfield_inv.base.types import Array
+from potfield_inv.base.types import Array, Window
 from potfield_inv.defects.report import Defects
 from potfield_inv.fields.surface import heights_at_nodes, solve_surface
 from potfield_inv.filtering.cautions import warn_of_sources, warn_of_unresolved
@@ -43,9 +43,6 @@ _SMOOTHING = 3
 #: The order of the splines that resample the field. They have no kinks in their derivatives,
 #: and they keep the detail of a sharp field.
 _ORDER = 5
-
-#: Rows and columns of the map.
-Window = tuple[slice, slice]
 
 
 @dataclass(frozen=True)

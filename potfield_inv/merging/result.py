@@ -11,7 +11,7 @@ import xarray as xr
 from potfield_inv.base.messages import NO_UNITS, amount, metres
 from potfield_inv.base.shared_state import in_turn
 from potfield_inv.base.summary import as_html, as_text
-from potfield_inv.base.types import Array
+from potfield_inv.base.types import Array, Window
 from potfield_inv.grids.lattice import lattice_of
 
 #: The most surveys, and the most pairs of surveys, that the summary lists.
@@ -64,7 +64,7 @@ class MergeResult:
     corrections: pd.DataFrame
     overlaps: pd.DataFrame
     #: For each survey, a window of the map and the nodes in it that have data.
-    _outlines: list[tuple[tuple[slice, slice], Array]]
+    _outlines: list[tuple[Window, Array]]
     warnings: tuple[str, ...] = ()
 
     def plot(self, **style: Any) -> Any:

@@ -8,10 +8,10 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.patches import Polygon
 
-from potfield_inv.base.types import Array
+from potfield_inv.base.types import Array, Window
 from potfield_inv.filtering.downward_result import DownwardResult
 from potfield_inv.grids.restore import with_coordinates
-from potfield_inv.plot.shown import Sheet, Window
+from potfield_inv.plot.shown import Sheet
 from potfield_inv.plot.style import BLUE, GREY, RED, labelled
 
 #: A close-up spans this many of the shortest wavelengths that are resolved; but at least this

@@ -15,12 +15,12 @@ from matplotlib.figure import Figure
 
 from potfield_inv.base.shared_state import in_turn
 from potfield_inv.base.threads import slices
-from potfield_inv.base.types import Array
+from potfield_inv.base.types import Array, Window
 from potfield_inv.fields.derivatives import derivative_upward
 from potfield_inv.plot import maps
 from potfield_inv.plot.colours import Colours, colour_limits
 from potfield_inv.plot.layout import Panel, page
-from potfield_inv.plot.shown import Sheet, Window
+from potfield_inv.plot.shown import Sheet
 from potfield_inv.plot.style import labelled, literal
 
 #: Square inches for the two large maps, and for the three small ones.

@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.transforms import Affine2D
 
 from potfield_inv.base.shared_state import turn
-from potfield_inv.base.types import Array
+from potfield_inv.base.types import Array, Window
 from potfield_inv.grids.crs import axis_directions
 from potfield_inv.grids.ground import ground_spacing
 from potfield_inv.grids.labels import as_data_array, decoded
@@ -17,8 +17,6 @@ from potfield_inv.grids.lattice import Lattice, lattice_of
 _MOST_PIXELS = 2000
 #: A map that is wider than this many metres has its axes in km.
 _WIDEST_IN_METRES = 2000
-#: Rows and columns of a grid, counted northward and eastward.
-Window = tuple[slice, slice]
 
 
 @dataclass(frozen=True)

@@ -43,6 +43,13 @@ def test_chunked_equals_in_memory_with_no_seam(name, blanks):
         assert steps.max() < 3e-3 * float(whole.std())
 
 
+@pytest.mark.parametrize("chunks", [400, 550])
+def test_the_seams_of_clean_data_are_not_reported_as_anomalies(chunks, recwarn):
+    lower = pfi.downward_continuation(noisy(HIGH, 1e-5).chunk(chunks), 150)
+    assert error(lower.values, LOW) < 0.01
+    assert not recwarn.list
+
+
 def test_float32_undeclared_blanks_and_filling():
     grid = GRID.astype("f4").copy()
     grid[500:520, 600:640] = -99999

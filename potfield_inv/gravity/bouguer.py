@@ -130,13 +130,13 @@ def with_dem(
         "density": f"{density:g} kg/m³; the hills {hint}",
         "terrain": f"within {terrain['radius'] / 1000:g} km"
         + ", with water" * bool(pull.water.any()),
-        "beyond DEM": None
-        if pull.beyond is None
-        else f"level ground at {pull.beyond:.0f} m",
+        "beyond DEM": f"unknown ground may shift the level by {shift:.2f} mGal"
+        if (shift := density * pull.beyond.shared)
+        else None,
     }
     return anomalies.with_more(
         columns,
-        _UNSEEN * SLAB * density * unseen,
+        density * np.hypot(_UNSEEN * SLAB * unseen, pull.beyond.own),
         facts,
         best if error < _USEFUL else None,
     )

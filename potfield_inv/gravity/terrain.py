@@ -12,6 +12,7 @@ from potfield_inv.base.messages import metres
 from potfield_inv.base.progress import report
 from potfield_inv.base.threads import parallel_map, slices, use_workers
 from potfield_inv.base.types import Array
+from potfield_inv.gravity.beyond import Beyond, errors_from_beyond
 from potfield_inv.gravity.columns import SLAB, Columns, cap_pull
 from potfield_inv.grids.checked import check
 from potfield_inv.grids.crs import crs_unit, parse_crs
@@ -60,8 +61,8 @@ class Pull:
     clearance: Array
     #: The metres by which the DEM's nodes around each point differ in height, as a deviation.
     relief: Array
-    #: The height of the level ground that was assumed beyond the DEM.
-    beyond: float | None
+    #: The errors that come from the unknown ground beyond the DEM.
+    beyond: Beyond
 
     def of(self, density: float) -> Array:
         return density * self.rock + self.water
@@ -204,7 +205,7 @@ def pull_at(
     heights = _filled(
         decoded(dem, np.asarray(part))[0].astype(float) * height_unit(dem)
     )
-    is_short = extend and (np.array(heights.shape) == whole.shape).any()
+    beyond = errors_from_beyond(heights, steps, index - start[:, None], upward, radius)
     margin = round(_MARGIN * max(heights.shape)) if extend else 0
     first, last = wanted.clip(-margin, np.add(whole.shape, margin)).astype(int)
     heights = np.pad(heights, np.column_stack([start - first, last - stop]), "edge")
@@ -236,17 +237,15 @@ def pull_at(
     is_buried = upward < surface[tuple(np.rint(index).astype(int))] - _TOUCHING
     stands = is_buried | on_ground
 
-    def pull_under(top: Array) -> tuple[Array, float]:
+    def pull_under(top: Array) -> Array:
         base = _edge_height(top) if extend else 0
         columns = Columns(top, base, steps[0], x_steps, radius)
-        return _at_points(columns, surface, index, upward, stands), base
+        return _at_points(columns, surface, index, upward, stands)
 
-    rock, base = pull_under(heights)
-    of_water = (
-        0 * rock if surface is heights else _WATER * (pull_under(surface)[0] - rock)
-    )
+    rock = pull_under(heights)
+    of_water = 0 * rock if surface is heights else _WATER * (pull_under(surface) - rock)
     rock += SLAB * clearance * stands
-    return Pull(rock, of_water, clearance, around.std(0), base if is_short else None)
+    return Pull(rock, of_water, clearance, around.std(0), beyond)
 
 
 def rough_correction(places: Array, upward: Array) -> Array:

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
+from synthetic import fractal
 
 import potfield_inv as pfi
 from potfield_inv.gravity import example
@@ -103,6 +104,28 @@ def test_a_low_station_at_the_edge_has_no_cliff_beside_it(has_dem):
     radii = np.arange(1, 167_000)
     exact = 1e5 * np.pi * 6.674e-11 * 2670 * np.sum((basin(radii) / radii) ** 2)
     assert found == pytest.approx(exact, abs=1)
+
+
+@pytest.mark.parametrize("margin", [1, 20])
+def test_the_errors_allow_for_the_unknown_ground_beyond_a_small_dem(margin):
+    """The two DEMs differ only far away, so the errors that they share are taken out."""
+    ratios = []
+    for seed in range(12):
+        (hills,) = fractal((300, 300), [0], 100, 3.4, (200, 200), seed)
+        dem = (2000 + 400 * hills / hills.std()).assign_attrs(units="m")
+        table = dem[130:171:4, 130:171:4].to_dataframe("upward").reset_index()
+        part = np.s_[130 - margin : 171 + margin]
+        whole, small = (
+            pfi.reduce_gravity(
+                table.assign(gravity=980_000), latitude=40, dem=own, radius=25_000
+            ).stations
+            for own in (dem, dem[part, part])
+        )
+        miss = small.complete_bouguer - whole.complete_bouguer
+        added = np.sqrt(small.anomaly_error**2 - whole.anomaly_error**2)
+        ratios += list(abs(miss - miss.median()) / added)
+    assert np.mean(np.array(ratios) < 2) > 0.9
+    assert np.mean(np.array(ratios) < 1 / 4) < 0.5
 
 
 def test_a_meters_file_that_has_the_tide_in_it_or_the_wrong_zone(in_scratch, survey):

@@ -124,6 +124,9 @@ class SpectralGridder(verde.base.BaseGridder):
         Metres from the lowest reading down to the shallowest fitted sources.
     uses_heights_ : bool
         False if the survey was taken to be level, or to follow smooth ground.
+    is_one_line_ : bool
+        True if the readings lie on one line. Noise that is smooth along it may then stay in
+        the field, and be missing from ``noise_level_``. Give ``noise`` if you know it.
     line_errors_ : array
         For each reading, the systematic error that was removed from it. This attribute, and
         those below, exist only after a fit with ``lines``, ``times`` or ``groups``.
@@ -234,6 +237,7 @@ class SpectralGridder(verde.base.BaseGridder):
         self.region_ = verde.get_region((mapped.east, mapped.north))
         self.depth_ = main.field.estimate.model.depth
         self.uses_heights_ = self._survey.uses_heights
+        self.is_one_line_ = main.is_one_line
         return self
 
     def _fit_tracks(

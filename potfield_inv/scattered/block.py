@@ -94,8 +94,8 @@ class Block:
     #: Which of the given readings were used, and those readings in the block's frame.
     used: Array
     readings: Readings
-    #: A low-passed record whose noise had to stay in the field.
-    undecided: LowPassed | None
+    low_passed: LowPassed | None
+    given_noise: float | None
 
     @classmethod
     def fit(cls, readings: Readings, log: Log | None, known: Known) -> "Block":
@@ -116,10 +116,10 @@ class Block:
             record = LowPassed.found_in(readings)
         if record and not record.is_alone:
             field = fit_field(record.means, known, coverage)
-            return cls(turn, field, used, readings, None)
-        known = replace(known, shows_track_noise=not record)
-        field = fit_field(_averaged(readings, coverage), known, coverage)
-        return cls(turn, field, used, readings, record)
+        else:
+            known = replace(known, shows_track_noise=not record)
+            field = fit_field(_averaged(readings, coverage), known, coverage)
+        return cls(turn, field, used, readings, record, known.noise)
 
     def own_points(self, east: Array, north: Array, height: Array) -> Points:
         place = (east + 1j * north) * self.turn
@@ -141,11 +141,24 @@ class Block:
     def _error_model(self) -> ErrorModel:
         return ErrorModel.of(self.field)
 
+    @property
+    def is_one_line(self) -> bool:
+        """If so, any noise that is smooth along the line looks just like the field."""
+        readings = self.readings
+        is_one_run = isinstance(readings, TrackReadings) and not readings.run.any()
+        return is_one_run and not self.field.estimate.coverage.spacing
+
     def standard_error(self, east: Array, north: Array, height: Array) -> Array:
-        error = self._error_model.standard_error(*self.own_points(east, north, height))
-        if not self.undecided:
-            return error
-        return np.sqrt(error**2 + self.undecided.undecided_variance(height))
+        points = self.own_points(east, north, height)
+        variance = self._error_model.standard_error(*points) ** 2
+        if self.low_passed:
+            layers = self.field.estimate.model.layers
+            above = self.field.above_ground(*points)
+            variance += self.low_passed.unseen_variance(layers, above)
+        if self.given_noise and self.is_one_line:
+            # The noise that is not in the misfit is in the field.
+            variance = np.maximum(variance, self.given_noise**2 - self.misfit**2)
+        return np.sqrt(variance)
 
     def left_out(self) -> pd.DataFrame:
         out, misfit = left_out(self.field)

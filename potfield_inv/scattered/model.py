@@ -148,13 +148,15 @@ class Model:
         They are the errors along the track, longest first, the noise of turns, and then the
         faint shallow layers. Errors along the track can imitate part of the field, and the
         slowest do so most easily. The shallowest layers can imitate noise, which downward
-        continuation would then amplify.
+        continuation would then amplify. The noise that passed a filter is not in doubt.
         """
         white, track, _, *sources = self._numbers
         numbers = np.concatenate(sources)
         depths = np.concatenate([s.layers.depths for s in self.sources])
-        is_faint = depths < self.layers.depth_beside(_FAINT_IN_NOISE * self.noise)
-        slowest_first = track[np.argsort(-self.track.lengths)]
+        is_sure = self.track.lengths <= self.track.filter_length
+        faint = _FAINT_IN_NOISE * self.noise + self.track.variances[is_sure].sum()
+        is_faint = depths < self.layers.depth_beside(faint)
+        slowest_first = track[~is_sure][np.argsort(-self.track.lengths[~is_sure])]
         return np.r_[slowest_first, white[2:], numbers[is_faint]]
 
     @property

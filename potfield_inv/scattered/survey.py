@@ -25,9 +25,9 @@ _UNSEEN = 0.03
 
 
 def _warn_if_undecided(block: Block) -> None:
-    if record := block.undecided:
+    if (record := block.low_passed) and record.is_alone:
         warn(
-            "The readings seem to be low-pass filtered, as they hold no waves shorter than "
+            "The readings seem to be low-pass filtered, with a cut-off at a wavelength of "
             f"about {record.wavelength:,.0f} m. No other line is near enough to tell their "
             "noise from geology. So it may stay in the map, and the noise level may be too "
             f"low. The error bars allow {np.sqrt(record.shortest_variance):.2g} for it."

@@ -27,10 +27,10 @@ _LONGEST = 1 / 4
 #: between the periods that are tried, which leaves no gap between their spectra; and the range
 #: of those periods, in steps between readings. No period exceeds the longest L.
 _STEADY_PERIODS, _PERIOD_RATIO, _PERIODS_IN_STEPS = 1.5, 1.17, (3, 40)
-#: A low-passed record's noise is strongest near the filter's cut-off. So it gets kernels with
-#: these frequencies, in cycles per step, and with an L in steps at which their spectra overlap.
-#: Without them, shallow layers would imitate that noise. A lower band would imitate rocks.
-_BANDS, _BAND_LENGTH = (1 / 4, 3 / 8), 2.2
+#: A low-passed record's noise is strongest a little under the filter's cut-off. So it gets
+#: kernels with these frequencies, in cycles per step, and with an L in steps at which their
+#: spectra overlap. Without them, shallow layers would imitate that noise.
+_BANDS, _BAND_LENGTH = (1 / 8, 1 / 4, 3 / 8), 2.2
 #: `design` writes a kernel as a sum over Gaussian basis functions. Their centres (knots) lie
 #: this fraction of L apart, and this many are used to each side of a reading. The relative
 #: error is a ten-thousandth.
@@ -44,6 +44,8 @@ class TrackNoise:
     lengths: Array
     frequencies: Array
     variances: Array
+    #: In a low-passed record, the kernels up to this length are the noise that passed.
+    filter_length: float = 0
 
     @classmethod
     def possible_in(cls, readings: TrackReadings) -> "TrackNoise":
@@ -58,12 +60,12 @@ class TrackNoise:
         longest = max(_LONGEST * np.median(spans), step)
         count = min(1 + round(np.log(longest / step) / np.log(_RATIO)), _MOST_LENGTHS)
         bands = np.array(_BANDS if readings.reach else ())
+        filter_length = _BAND_LENGTH * step if readings.reach else 0
         lengths = np.r_[
-            np.geomspace(step, longest, count), np.full(len(bands), _BAND_LENGTH * step)
+            np.geomspace(step, longest, count), np.full(len(bands), filter_length)
         ]
-        return cls(
-            lengths, np.r_[np.zeros(count), bands / step], np.zeros(len(lengths))
-        )
+        frequencies = np.r_[np.zeros(count), bands / step]
+        return cls(lengths, frequencies, np.zeros(len(lengths)), filter_length)
 
     def with_swings(self) -> "TrackNoise":
         """With kernels for a swing of any period too."""
@@ -76,14 +78,14 @@ class TrackNoise:
             np.r_[self.lengths, _STEADY_PERIODS * periods],
             np.r_[self.frequencies, 1 / periods],
             np.r_[self.variances, np.zeros(len(periods))],
+            self.filter_length,
         )
 
     def present(self, or_plain: bool = False) -> "TrackNoise":
         """Only the kernels that have a variance, and with `or_plain` also all with f = 0."""
         kept = (self.variances > 0) | (or_plain & (self.frequencies == 0))
-        return TrackNoise(
-            self.lengths[kept], self.frequencies[kept], self.variances[kept]
-        )
+        own = self.lengths[kept], self.frequencies[kept], self.variances[kept]
+        return TrackNoise(*own, self.filter_length)
 
     @property
     def shortest(self) -> float:

@@ -19,7 +19,6 @@ from potfield_inv.base.types import Array
 from potfield_inv.estimation.groups import in_groups
 from potfield_inv.estimation.least_squares import TAILS
 from potfield_inv.scattered.field import HarmonicField
-from potfield_inv.scattered.low_passed import variance_in_stop_band
 from potfield_inv.scattered.model import Model
 from potfield_inv.scattered.outside import Outside
 from potfield_inv.scattered.readings import Readings
@@ -147,6 +146,4 @@ class ErrorModel:
             variances[block] = np.concatenate(
                 parallel_map(lambda batch: self._variance(*batch), batches)
             )
-        if reach := self.field.estimate.anomalies.reach:
-            variances += variance_in_stop_band(self.model.layers, reach, above)
         return np.sqrt(variances)

@@ -37,6 +37,12 @@ def usual_cell(spacing: float) -> float:
     return float(sizes[sizes <= most].max())
 
 
+def _axis(places: Array, cell: float) -> Array:
+    """The multiples of `cell` that span the `places`. A grid needs at least two."""
+    first = places.min() // cell
+    return cell * np.arange(first, max(np.ceil(places.max() / cell), first + 1) + 1)
+
+
 @dataclass(frozen=True)
 class Nodes:
     east: Array
@@ -59,12 +65,7 @@ class Nodes:
                 f"A spacing of {cell:g} m gives more nodes than memory can hold. Give a "
                 "larger spacing."
             )
-        east, north = np.meshgrid(
-            *(
-                cell * np.arange(along.min() // cell, np.ceil(along.max() / cell) + 1)
-                for along in (place.real, place.imag)
-            )
-        )
+        east, north = np.meshgrid(_axis(place.real, cell), _axis(place.imag, cell))
         is_mapped = np.zeros(east.shape, bool)
         for own in blocks:
             farthest = reach or _REACH * line_spacing(own) + cell

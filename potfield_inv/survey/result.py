@@ -239,6 +239,8 @@ class SurveyResult:
         along = getattr(gridder, "track_noise_", 0)
         if gridder.noise is not None:
             noise += ", as given"
+        elif gridder.is_one_line_:
+            noise += " or more: one line cannot show smooth noise. Give any known noise level"
         elif along > _SLIGHT * gridder.noise_level_:
             noise += f", of which {self._size(along)} is correlated along the lines"
         rows, columns = self._nodes.east.shape

@@ -113,7 +113,12 @@ class Fitter:
         guess = _first_guess(anomalies, coverage)
         if not isinstance(anomalies, TrackReadings):
             return guess
-        track = TrackNoise.possible_in(anomalies) if track_noise else NO_TRACK_NOISE
+        are_close = coverage.spacing < _CLOSEST_IN_REACHES * anomalies.reach
+        track = (
+            TrackNoise.possible_in(anomalies, are_close)
+            if track_noise
+            else NO_TRACK_NOISE
+        )
         white = WhiteNoise(np.pad(guess.white.variances, (0, 1)))
         guess = Model(white, guess.sources, track, RunLevels.of(labels))
         return self.between_lines(coverage).fit(guess, anomalies)[0]

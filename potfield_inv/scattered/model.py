@@ -148,12 +148,12 @@ class Model:
         They are the errors along the track, longest first, the noise of turns, and then the
         faint shallow layers. Errors along the track can imitate part of the field, and the
         slowest do so most easily. The shallowest layers can imitate noise, which downward
-        continuation would then amplify. The noise that passed a filter is not in doubt.
+        continuation would then amplify. Noise up to the `sure_length` is not in doubt.
         """
         white, track, _, *sources = self._numbers
         numbers = np.concatenate(sources)
         depths = np.concatenate([s.layers.depths for s in self.sources])
-        is_sure = self.track.lengths <= self.track.filter_length
+        is_sure = self.track.lengths <= self.track.sure_length
         faint = _FAINT_IN_NOISE * self.noise + self.track.variances[is_sure].sum()
         is_faint = depths < self.layers.depth_beside(faint)
         slowest_first = track[~is_sure][np.argsort(-self.track.lengths[~is_sure])]

@@ -29,7 +29,8 @@ _LONGEST = 1 / 4
 _STEADY_PERIODS, _PERIOD_RATIO, _PERIODS_IN_STEPS = 1.5, 1.17, (3, 40)
 #: A low-passed record's noise is strongest a little under the filter's cut-off. So it gets
 #: kernels with these frequencies, in cycles per step, and with an L in steps at which their
-#: spectra overlap. Without them, shallow layers would imitate that noise.
+#: spectra overlap. Without them, shallow layers would imitate that noise. But unless the
+#: lines lie close, these kernels would imitate rocks.
 _BANDS, _BAND_LENGTH = (1 / 8, 1 / 4, 3 / 8), 2.2
 #: `design` writes a kernel as a sum over Gaussian basis functions. Their centres (knots) lie
 #: this fraction of L apart, and this many are used to each side of a reading. The relative
@@ -44,12 +45,16 @@ class TrackNoise:
     lengths: Array
     frequencies: Array
     variances: Array
-    #: In a low-passed record, the kernels up to this length are the noise that passed.
-    filter_length: float = 0
+    #: The kernels up to this length are surely noise, which passed a low-pass filter.
+    sure_length: float = 0
 
     @classmethod
-    def possible_in(cls, readings: TrackReadings) -> "TrackNoise":
-        """All the kernels that these readings could show, each with no variance yet."""
+    def possible_in(cls, readings: TrackReadings, are_close: bool) -> "TrackNoise":
+        """All the kernels that these readings could show, each with no variance yet.
+
+        The lines of a low-passed record `are_close` if they sample every wave that passed.
+        Otherwise the rocks too differ from line to line, as the noise does.
+        """
         clocks = [readings.clock[index] for index in runs(readings.run, readings.clock)]
         step = usual_step(np.concatenate([np.diff(clock) for clock in clocks]))
         if not step:
@@ -59,13 +64,13 @@ class TrackNoise:
         spans = np.repeat([np.ptp(clock) for clock in clocks], list(map(len, clocks)))
         longest = max(_LONGEST * np.median(spans), step)
         count = min(1 + round(np.log(longest / step) / np.log(_RATIO)), _MOST_LENGTHS)
-        bands = np.array(_BANDS if readings.reach else ())
-        filter_length = _BAND_LENGTH * step if readings.reach else 0
+        bands = np.array(_BANDS if are_close else ())
+        sure_length = _BAND_LENGTH * step if are_close else 0
         lengths = np.r_[
-            np.geomspace(step, longest, count), np.full(len(bands), filter_length)
+            np.geomspace(step, longest, count), np.full(len(bands), sure_length)
         ]
         frequencies = np.r_[np.zeros(count), bands / step]
-        return cls(lengths, frequencies, np.zeros(len(lengths)), filter_length)
+        return cls(lengths, frequencies, np.zeros(len(lengths)), sure_length)
 
     def with_swings(self) -> "TrackNoise":
         """With kernels for a swing of any period too."""
@@ -78,14 +83,14 @@ class TrackNoise:
             np.r_[self.lengths, _STEADY_PERIODS * periods],
             np.r_[self.frequencies, 1 / periods],
             np.r_[self.variances, np.zeros(len(periods))],
-            self.filter_length,
+            self.sure_length,
         )
 
     def present(self, or_plain: bool = False) -> "TrackNoise":
         """Only the kernels that have a variance, and with `or_plain` also all with f = 0."""
         kept = (self.variances > 0) | (or_plain & (self.frequencies == 0))
         own = self.lengths[kept], self.frequencies[kept], self.variances[kept]
-        return TrackNoise(*own, self.filter_length)
+        return TrackNoise(*own, self.sure_length)
 
     @property
     def shortest(self) -> float:

@@ -15,6 +15,9 @@ STEP, WORLD, ROWS, COLUMNS = 125, 640, 200, 400
 NORTH, EAST = STEP * np.indices((ROWS, COLUMNS))
 ALONG = fft.rfftfreq(WORLD, STEP)
 RADIAL = np.hypot(ALONG, fft.fftfreq(WORLD, STEP)[:, None])
+STILL_REMOVED = pytest.mark.xfail(
+    reason="A fault: the fit takes these rocks for noise along the track.", strict=True
+)
 
 
 def on_map(spectrum, columns=COLUMNS):
@@ -182,6 +185,21 @@ def test_a_gradual_filter_leaves_no_ripple_in_a_lower_map(seed):
     wrong = gridder.predict(wanted) - truth
     assert np.median(abs(np.diff(wrong, 2))) < 0.5
     assert 1 / 2 < np.median(gridder.uncertainty(wanted)) / wrong.std() < 2
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("seed", "spacing"),
+    [
+        *[(1, 3500), (2, 3500), (0, 5000), (1, 5000), (2, 5000)],
+        pytest.param(0, 3500, marks=STILL_REMOVED),
+        pytest.param(0, 2500, marks=STILL_REMOVED),
+    ],
+)
+def test_rocks_that_differ_from_line_to_line_are_not_removed_as_noise(seed, spacing):
+    field, filtered, noise = gravity(seed, 1000, 15, 0.2)
+    wrong, _ = misses(field, filtered + noise, spacing)
+    assert wrong.std() < 1.15 * np.std(filtered + noise - field)
 
 
 def test_lines_far_apart_keep_their_anomalies():

@@ -26,6 +26,11 @@ def rising(count: int) -> Array:
     return ramp((np.arange(count) + 0.5) / count)
 
 
+def geometric_range(least: float, most: float, ratio: float) -> Array:
+    """Like `np.arange`, with a constant `ratio` from each value to the next."""
+    return np.exp(np.arange(np.log(least), np.log(most), np.log(ratio)))
+
+
 def rms(values: Array) -> float:
     return float(np.sqrt(np.mean(values**2)))
 

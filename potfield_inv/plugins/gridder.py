@@ -125,8 +125,8 @@ class SpectralGridder(verde.base.BaseGridder):
     uses_heights_ : bool
         False if the survey was taken to be level, or to follow smooth ground.
     is_one_line_ : bool
-        True if the readings lie on one line. Noise that is smooth along it may then stay in
-        the field, and be missing from ``noise_level_``. Give ``noise`` if you know it.
+        True if the readings are one pass of one line. Smooth noise may then stay in the
+        field, and be missing from ``noise_level_``. Give ``noise`` if you know it.
     line_errors_ : array
         For each reading, the systematic error that was removed from it. This attribute, and
         those below, exist only after a fit with ``lines``, ``times`` or ``groups``.

@@ -12,11 +12,12 @@ each of many filters. The results are means over those filters, weighted by thei
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import scipy
 
-from potfield_inv.base.numerics import TINY
+from potfield_inv.base.numerics import TINY, geometric_range
 from potfield_inv.base.types import Array
 from potfield_inv.estimation.variances import BELIEVED, DOUBTED, fit_variances
 from potfield_inv.model.layer import DEPTH_RATIO, layer_powers
@@ -28,6 +29,8 @@ _MOST_STRETCHES = 50
 _LOBE, _LEAST_STEPS = 2, 6
 #: The spectrum is used up to this many times the highest start of a stop band.
 _BEYOND = 3
+#: The layers' range of depths is wider, by this factor at each end, than the spectrum needs.
+_WIDER = 3
 #: The ratio between the frequencies of successive bins, and between the filters that are tried.
 _RATIO = 1.1
 #: The least relative error of the model in a bin. No real spectrum follows it more closely.
@@ -103,18 +106,23 @@ class _Spectrum:
         above = np.cumsum(self.power[::-1])[::-1] - self.power / 2
         return np.interp(frequency, self.frequency, above)
 
-    def cost(self, powers: Array) -> float:
-        """The negative log likelihood of the best sum of these rows; zero for a perfect fit."""
+    @cached_property
+    def _bins(self) -> tuple[Array, Array, Array]:
+        """For each bin of frequencies: its first index, its variance and its weight."""
         _, starts, sizes = np.unique(
             np.log(self.frequency) // np.log(_RATIO),
             return_index=True,
             return_counts=True,
         )
-        rows = np.add.reduceat(powers, starts, 1)
-        rows /= np.add.reduceat(self.power, starts)
-        rows /= rows.max(1, keepdims=True) + TINY
         independent = np.add.reduceat(self.count, starts) / np.minimum(sizes, _LOBE)
         weights = 1 / (1 / independent + _MISFIT**2)
+        return starts, np.add.reduceat(self.power, starts), weights
+
+    def cost(self, powers: Array) -> float:
+        """The negative log likelihood of the best sum of these rows; zero for a perfect fit."""
+        starts, measured, weights = self._bins
+        rows = np.add.reduceat(powers, starts, 1) / measured
+        rows /= rows.max(1, keepdims=True) + TINY
         root = np.sqrt(weights)
         start = scipy.optimize.nnls((rows * root).T, root, maxiter=30 * len(rows))[0]
         return fit_variances(_Whittle(rows, weights), start)[1]
@@ -129,10 +137,6 @@ class StopBand:
     shortest_variance: float
 
 
-def _ladder(least: float, most: float, ratio: float) -> Array:
-    return np.exp(np.arange(np.log(least), np.log(most), np.log(ratio)))
-
-
 def stop_band_of(stretches: list[Array], highest: float) -> StopBand | None:
     """The stop band of evenly sampled `stretches`, if it starts under a `highest` frequency."""
     lengths = list(map(len, stretches))
@@ -141,8 +145,7 @@ def stop_band_of(stretches: list[Array], highest: float) -> StopBand | None:
         return None
     spectrum = _Spectrum.of(stretches, length, _BEYOND * highest)
     frequency = spectrum.frequency
-    # The layers have their peaks from well over the measured frequencies to well under them.
-    depths = _ladder(1 / (_BEYOND * frequency[-1]), _BEYOND * length, DEPTH_RATIO)
+    depths = geometric_range(1 / (_WIDER * frequency[-1]), _WIDER * length, DEPTH_RATIO)
     plain = np.vstack([np.ones(len(frequency)), layer_powers(depths, frequency).T])
     unfiltered = spectrum.cost(plain)
     if unfiltered < _CLEAR:  # No cost is negative, so no filter could gain enough.
@@ -152,7 +155,7 @@ def stop_band_of(stretches: list[Array], highest: float) -> StopBand | None:
         # Under a filter every second layer is enough, which saves time.
         return spectrum.cost(np.vstack([plain, gain**2 * plain[::2]]))
 
-    edges = _ladder(_LEAST_STEPS / length, frequency[-1], _RATIO)
+    edges = geometric_range(_LEAST_STEPS / length, frequency[-1], _RATIO)
     cut_offs = np.array([edges / stop for _, stop in _SHAPES])
     costs = np.array(
         [

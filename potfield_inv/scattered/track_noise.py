@@ -15,6 +15,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy
 
+from potfield_inv.base.numerics import geometric_range
 from potfield_inv.base.types import Array
 from potfield_inv.scattered.pairs import Pairs
 from potfield_inv.scattered.tracks import TrackReadings, runs, usual_step
@@ -78,7 +79,7 @@ class TrackNoise:
             return self
         least, most = np.multiply(_PERIODS_IN_STEPS, self.lengths[0])
         most = min(most, self.lengths.max())
-        periods = np.exp(np.arange(np.log(least), np.log(most), np.log(_PERIOD_RATIO)))
+        periods = geometric_range(least, most, _PERIOD_RATIO)
         return TrackNoise(
             np.r_[self.lengths, _STEADY_PERIODS * periods],
             np.r_[self.frequencies, 1 / periods],
